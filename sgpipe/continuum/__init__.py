@@ -1,0 +1,1 @@
+"""The continuum problem: frames, exact solutions, and the formulas and files of users."""

@@ -1,0 +1,53 @@
+"""The ring [-L/2, L/2), and Fourier calculus for fields that wind around it."""
+
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+class Data(Protocol):
+    """Initial data as functions of x."""
+
+    @property
+    def winding(self) -> int: ...
+
+    def u(self, x: Array) -> Array: ...
+
+    def u_t(self, x: Array) -> Array: ...
+
+    def u_x(self, x: Array) -> Array: ...
+
+
+def sites(length: float, count: int) -> Array:
+    return (np.arange(count) - count / 2) * (length / count)
+
+
+def ramp(winding: int, count: int) -> Array:
+    """The linear function whose removal makes a winding field periodic."""
+    return np.arange(count) * (2 * np.pi * winding / count)
+
+
+def wavenumbers(length: float, count: int) -> Array:
+    return np.arange(count // 2 + 1) * (2 * np.pi / length)
+
+
+def slope(u: Array, length: float, winding: int) -> Array:
+    """u_x by Fourier. The inverse transform drops the Nyquist mode, whose derivative is imaginary."""
+    count = u.shape[-1]
+    spectrum = np.fft.rfft(u - ramp(winding, count)) * (1j * wavenumbers(length, count))
+    return np.fft.irfft(spectrum, count) + 2 * np.pi * winding / length
+
+
+def resample(u: Array, winding: int, count: int) -> Array:
+    """The trigonometric interpolant of `u` on `count` sites; the two grids need not be nested."""
+    given = len(u)
+    if given == count:
+        return u
+    spectrum = np.fft.fft(u - ramp(winding, given)) / given
+    modes = (np.arange(given) + given // 2) % given - given // 2
+    folded = np.zeros(count, complex)
+    np.add.at(folded, modes % count, spectrum)
+    return np.fft.ifft(folded).real * count + ramp(winding, count)

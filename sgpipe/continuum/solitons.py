@@ -1,0 +1,173 @@
+"""Multi-soliton solutions U = 4 arg τ, where τ sums a product over every subset of the solitons."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sgpipe.continuum.frames import Frame
+from sgpipe.continuum.ring import Array
+
+_NEGLIGIBLE = 50.0  # a term this many e-folds below the largest is lost in rounding
+_TERMS_AT_ONCE = 100_000
+
+
+class Soliton(NamedTuple):
+    """A kink (one p) or a breather (a conjugate pair), with the phases that it has when alone."""
+
+    p: tuple[complex, ...]
+    phase: tuple[complex, ...]
+    position: float
+    charge: int
+
+
+def kink_parameter(velocity: float) -> float:
+    return float(np.sqrt((1 - velocity) / (1 + velocity)))
+
+
+def kink(velocity: float, position: float, charge: int) -> Soliton:
+    return Soliton((kink_parameter(velocity),), (0 if charge > 0 else 1j * np.pi,), position, charge)
+
+
+def breather(frequency: float, velocity: float, position: float, phase: float) -> Soliton:
+    width = np.sqrt(1 - frequency**2)
+    p = kink_parameter(velocity) * complex(width, frequency)
+    c = complex(np.log(width / frequency), phase - np.pi / 2)
+    return Soliton((p, p.conjugate()), (c, c.conjugate()), position, 0)
+
+
+def _log_pair_factors(p: Array) -> Array:
+    ratio = (p[:, None] - p) / (p[:, None] + p)
+    np.fill_diagonal(ratio, 1)
+    return np.log(ratio**2)
+
+
+@dataclass(frozen=True)
+class Solitons:
+    """The solution with phases θ_j = k_j (x − position_j) + omega_j t + phase_j.
+
+    Lattice solitons are the same function with other rates (`with_rates`) and with a `shift`
+    added to the phases.
+    """
+
+    p: Array
+    k: Array
+    omega: Array
+    phase: Array
+    position: Array
+    winding: int
+    vacuum: float
+
+    @classmethod
+    def placed(cls, members: Sequence[Soliton], frame: Frame) -> "Solitons":
+        """Each member stands at its position at t = 0, despite the push of those to its left."""
+        members = sorted(members, key=lambda member: member.position)
+        p = np.array([p for member in members for p in member.p], complex)
+        owner = np.repeat(np.arange(len(members)), [len(member.p) for member in members])
+        push = (_log_pair_factors(p) * (owner < owner[:, None])).sum(axis=1)
+        phase = np.concatenate([member.phase for member in members]) - push
+        position = np.array([member.position for member in members])[owner]
+        k, omega = frame.rates(p)
+        return cls(p, k, omega, phase, position, sum(member.charge for member in members), frame.vacuum)
+
+    @classmethod
+    def collision(cls, velocity: float, time: float, frame: Frame) -> "Solitons":
+        """U = 4 arctan[sinh(γv(T − time)) / (v cosh γX)], which is even in v."""
+        p = kink_parameter(abs(velocity)) ** np.array([1, -1], complex)
+        phase = np.array([1j * np.pi, 0]) - np.log(abs(velocity)) - (p - 1 / p) / 2 * time
+        k, omega = frame.rates(p)
+        return cls(p, k, omega, phase, np.zeros(2), 0, frame.vacuum)
+
+    def with_rates(self, k: Array, omega: Array | None = None) -> "Solitons":
+        return replace(self, k=k, omega=self.omega if omega is None else omega)
+
+    def u(self, x: Array, t: float = 0.0, shift: Any = 0.0) -> Array:
+        origin = self._phases_at_origin(t, shift)
+        angle = np.angle(self._sum(x, origin)[0])
+        turns = np.round((self._rough_angle(x, origin) - angle) / (2 * np.pi))
+        return self.vacuum + 4 * (angle + 2 * np.pi * turns)
+
+    def u_t(self, x: Array, t: float = 0.0, shift: Any = 0.0) -> Array:
+        return self._derivative(self.omega, x, self._phases_at_origin(t, shift))
+
+    def u_x(self, x: Array, t: float = 0.0) -> Array:
+        return self._derivative(self.k, x, self._phases_at_origin(t, 0.0))
+
+    def seam_defect(self, length: float, t_end: float) -> float:
+        """How far from the vacuum the solution comes, at the ends of the ring, during a run."""
+        ends = np.array([-length, length]) / 2
+        far = self.vacuum + np.array([0, 2 * np.pi * self.winding])
+        # Tails move steadily, so they are largest at the start or the end. A breather passes
+        # through zero, but then its derivatives do not.
+        return max(
+            float(np.abs([self.u(ends, t) - far, self.u_t(ends, t), self.u_x(ends, t)]).max())
+            if self._all_inside(ends, t)
+            else 2 * np.pi
+            for t in (0.0, t_end)
+        )
+
+    def _all_inside(self, ends: Array, t: float) -> bool:
+        left, right = self._phases_at_origin(t, 0.0).real + np.outer(ends, self.k.real)
+        return bool((left < 0).all() and (right + self._pairs.real.sum(axis=1) > 0).all())
+
+    def _phases_at_origin(self, t: float, shift: Any) -> Array:
+        return self.phase - self.k * self.position + self.omega * t + shift
+
+    @cached_property
+    def _pairs(self) -> Array:
+        return _log_pair_factors(self.p)
+
+    @cached_property
+    def _log_weights(self) -> Array:
+        weights = np.zeros(1, complex)
+        for j, row in enumerate(self._pairs):
+            weights = np.concatenate([weights, weights + _subset_sums(row[:j]) + 0.5j * np.pi])
+        return weights
+
+    def _derivative(self, rates: Array, x: Array, origin: Array) -> Array:
+        tau, change = self._sum(x, origin, rates)
+        return 4 * (change / tau).imag
+
+    def _sum(self, x: Array, origin: Array, *rates: Array) -> Array:
+        """τ and its derivatives at the given rates, each point on a scale of its own."""
+        offset, slope = self._log_weights + _subset_sums(origin), _subset_sums(self.k)
+        factors = np.array([np.ones(len(slope)), *(_subset_sums(rate) for rate in rates)])
+        return _exponential_sum(np.asarray(x, float), offset, slope, factors)
+
+    def _rough_angle(self, x: Array, origin: Array) -> Any:
+        """The continuous branch of arg τ that vanishes far to the left, to within less than π."""
+        if len(self.p) <= 2:  # each p turns τ by at most π/2
+            return self.winding * np.pi / 4
+        # The points x may be too far apart to follow the angle, so follow it through each core.
+        cores = []
+        for k, phase, pairs in zip(self.k, origin.real, self._pairs.real, strict=True):
+            reach = 12 + np.abs(pairs).sum()
+            count = int(2 * reach * len(self.p) * abs(k) / k.real)
+            cores.append((np.linspace(-reach, reach, count) - phase) / k.real)
+        path = np.sort(np.concatenate(cores))
+        return np.interp(x, path, np.unwrap(np.angle(self._sum(path, origin)[0])))
+
+
+def _subset_sums(values: Array) -> Array:
+    sums = np.zeros(1, complex)
+    for value in values:
+        sums = np.concatenate([sums, sums + value])
+    return sums
+
+
+def _exponential_sum(x: Array, offset: Array, slope: Array, factors: Array) -> Array:
+    """Σ factor · exp(offset + slope x), divided by the size of its largest term."""
+    if len(x) > 1 and len(x) * len(offset) > _TERMS_AT_ONCE:
+        # Sizes are linear in x, so a term that one rival dwarfs at both ends never matters between.
+        ends = offset.real + np.outer([x.min(), x.max()], slope.real)
+        rival = ends[:, ends.sum(axis=0).argmax(), None]
+        keep = (ends > rival - _NEGLIGIBLE).any(axis=0)
+        offset, slope, factors = offset[keep], slope[keep], factors[:, keep]
+        if len(x) * len(offset) > _TERMS_AT_ONCE:
+            return np.hstack(
+                [_exponential_sum(half, offset, slope, factors) for half in np.array_split(x, 2)]
+            )
+    exponents = offset[:, None] + slope[:, None] * x
+    return np.einsum("rs,sx->rx", factors, np.exp(exponents - exponents.real.max(axis=0)))

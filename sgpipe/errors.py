@@ -1,0 +1,58 @@
+"""The two things that go wrong: a user's input, and a run."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from difflib import get_close_matches
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import xarray
+
+KeyPath = tuple[str | int, ...]
+
+
+class InputError(ValueError):
+    """A mistake in what the user gave. `key` locates it in a study or in the arguments."""
+
+    def __init__(self, message: str, key: KeyPath = ()) -> None:
+        super().__init__(f"{dotted(key)}: {message}" if key else message)
+        self.message = message
+        self.key = key
+
+    def under(self, *parents: str | int) -> "InputError":
+        return type(self)(self.message, (*parents, *self.key))
+
+
+class Mismatch(InputError):
+    """A scheme and a case that are each valid but make no sense together. A study skips them."""
+
+
+class RunFailed(RuntimeError):
+    """A run broke down. `run` holds the snapshots up to that time."""
+
+    def __init__(self, message: str, run: "xarray.Dataset") -> None:
+        super().__init__(message)
+        self.run = run
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return type(self), (str(self), self.run)
+
+
+def dotted(key: KeyPath) -> str:
+    return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in key).lstrip(".")
+
+
+def unknown(what: str, name: object, choices: Iterable[str]) -> str:
+    options = list(choices)
+    close = get_close_matches(str(name).lower(), options, n=1)
+    guess = f"; did you mean {close[0]!r}?" if close else "."
+    return f"unknown {what} {str(name)[:80]!r}{guess} Choose from: {', '.join(options) or '(none)'}"
+
+
+@contextmanager
+def located(*parents: str | int) -> Iterator[None]:
+    """Put the key of any InputError under these parents."""
+    try:
+        yield
+    except InputError as error:
+        raise error.under(*parents) from None

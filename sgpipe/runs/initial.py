@@ -1,0 +1,56 @@
+"""The state at t = 0."""
+
+import numpy as np
+
+from sgpipe.continuum.cases import starts_on_lattice
+from sgpipe.continuum.ring import Array, sites
+from sgpipe.errors import Mismatch
+from sgpipe.runs.spec import RunSpec
+from sgpipe.stepping.layout import NEGLIGIBLE
+
+_TIME_STEP = 1e-3
+_RATE_WEIGHTS = {-2: 1 / 12, -1: -2 / 3, 1: 2 / 3, 2: -1 / 12}
+
+
+def initial_state(spec: RunSpec) -> Array:
+    x = sites(spec.length, spec.sites)
+    if starts_on_lattice(spec.case):
+        _require_positive_roots(spec)
+        state = spec.lattice.soliton(spec.data, x, 0.0)
+    else:
+        state = spec.lattice.start(spec.data, x)
+    state[np.abs(state) < NEGLIGIBLE] = 0
+    return state
+
+
+def soliton_residual(spec: RunSpec, t: float) -> float:
+    """How far the exact lattice solution is from obeying the equations, on the open line."""
+    lattice, traced = spec.lattice, spec.lattice.traced
+    reach = max(traced.right.reach, lattice.mass.reach)
+    x = -spec.length / 2 + np.arange(-reach, spec.sites + reach) * spec.spacing
+    state = lattice.soliton(spec.data, x, t)
+    trimmed = state[:, reach - traced.right.reach :][:, : spec.sites + 2 * traced.right.reach]
+    right = traced.right.evaluate(
+        {row: trimmed[row.field] for row in traced.right.sources}, {"dx": spec.spacing}
+    )
+    if traced.is_map:
+        left = lattice.soliton(spec.data, x, t + spec.spacing)[:, reach : reach + spec.sites]
+    else:
+        terms = [w * lattice.soliton(spec.data, x, t + j * _TIME_STEP) for j, w in _RATE_WEIGHTS.items()]
+        windows = np.lib.stride_tricks.sliding_window_view(np.sum(terms, axis=0), 2 * reach + 1, axis=1)
+        left = np.einsum("fgo,gno->fn", lattice.mass.stencil(reach), windows) / _TIME_STEP
+    return float(max(np.abs(a - b).max() for a, b in zip(left, right, strict=True)))
+
+
+def _require_positive_roots(spec: RunSpec) -> None:
+    """On a coarse lattice the soliton formula can take the other sign of a root in the equations."""
+    steepness = spec.spacing * float((np.abs(spec.data.p) + 1 / np.abs(spec.data.p)).sum())
+    if not spec.lattice.traced.radicands.outputs or spec.has_own_step or steepness < 1:
+        return
+    golden = np.arange(min(200, 1 + round(20 * spec.t_end))) * 0.6180339887 % 1
+    for t in np.sort(golden) * spec.t_end:
+        if not soliton_residual(spec, t) < 1e-5:
+            raise Mismatch(
+                f"this lattice soliton does not exist at the spacing {spec.spacing:g}: near t = {t:.3g} it is "
+                "so steep that a square root in the equations changes sign; use a finer spacing"
+            )

@@ -1,0 +1,85 @@
+"""Estimating the time error, and finding a step that meets a tolerance."""
+
+import math
+
+import numpy as np
+
+from sgpipe import limits
+from sgpipe.continuum.ring import Array
+from sgpipe.runs.history import History, log
+from sgpipe.runs.march import march
+from sgpipe.runs.spec import RunSpec
+from sgpipe.stepping.settings import steps_in
+from sgpipe.stepping.system import EPSILON, System
+
+_SAFETY = 1.5
+_MAX_ROUNDS = 8
+_MAX_RETRIES = 4  # halvings of the step after a breakdown
+_FUTILE_REFINEMENT = 16  # stop when a step this much shorter has not halved the error
+
+
+def estimated_run(spec: RunSpec, system: System, state: Array, per_snapshot: int) -> History:
+    """A run, and its error from the distance to a companion with a somewhat shorter step.
+
+    The distance is never scaled down by the order. Lattices with unbounded frequencies carry waves
+    that no affordable step resolves, and their error does not fall as the order promises.
+    """
+    history = march(spec, system, state, per_snapshot)
+    if len(history.u) < 2:
+        return history
+    order = spec.time.method_order
+    finer = math.ceil(per_snapshot * max(1.2, 4 ** (1 / order)))
+    companion = march(spec, system, state, finer, companion=True)
+    if companion.failure and len(companion.u) < len(history.u):
+        # The longer step jumped over a breakdown, so what follows is no solution.
+        history.failure = companion.failure
+        history.keep_until(len(companion.u), companion.failure[0])
+    distance = max(float(np.abs(a - b).max()) for a, b in zip(history.u, companion.u, strict=False))
+    history.time_error = _SAFETY * distance / (1 - (per_snapshot / finer) ** order)
+    return history
+
+
+def integrate(spec: RunSpec, system: System, state: Array) -> tuple[History, str | None]:
+    """The run, and a notice if it misses its tolerance."""
+    if step := spec.time.fixed_step(spec.spacing):
+        return estimated_run(spec, system, state, steps_in(spec.interval, step)), None
+    tolerance = spec.time.target(spec.spacing, spec.scheme.order) or 0.0
+    order, per_snapshot = spec.time.method_order, steps_in(spec.interval, spec.first_step())
+    # Enough for any tolerance above rounding at high order; a low order gets more room.
+    most = min(
+        per_snapshot * (64 if order > 4 else 4096 // order**2 * 4), limits.STEPS // (spec.snapshots - 1)
+    )
+    best: History | None = None
+    last_gain, retries = (math.inf, per_snapshot), 0
+    for attempt in range(_MAX_ROUNDS + _MAX_RETRIES):
+        history = estimated_run(spec, system, state, per_snapshot)
+        if history.failure:
+            retries += 1
+            if retries > _MAX_RETRIES or not history.u or 2 * per_snapshot > most:
+                return history, None
+            log.info("step %.3g: %s; trying half of it", history.step, history.failure[1])
+            per_snapshot *= 2
+            continue
+        error = history.time_error or 0.0
+        if error <= tolerance:
+            return history, None
+        log.info(
+            "step %.3g: the time error is %.2g, above the tolerance %.2g", history.step, error, tolerance
+        )
+        if best is None or error < (best.time_error or 0.0):
+            best = history
+        if error < last_gain[0] / 2:
+            last_gain = error, per_snapshot
+        rounding = 20 * EPSILON * float(np.abs(history.u[-1]).max()) * math.sqrt(history.steps)
+        if error < rounding or per_snapshot >= min(most, _FUTILE_REFINEMENT * last_gain[1]):
+            break
+        # After a miss the error is not following the order, so refine more boldly.
+        factor = max(1.1 * (error / max(tolerance, rounding)) ** (1 / order), 2 if attempt > retries else 1)
+        per_snapshot = min(most, math.ceil(per_snapshot * min(factor, 4 if error > 0.1 else 64)))
+    if best is None:
+        return history, None
+    return best, (
+        f"the tolerance {tolerance:.2g} was not met: the time error is {best.time_error:.2g} at the step "
+        f"{best.step:.3g}, and refining was stopped (rough data, chaos or rounding); "
+        "relax `time.tolerance`, shorten `t_end`, or set `time.step`"
+    )

@@ -1,0 +1,1 @@
+"""One file a lattice. `definition/` holds the language that they are written in."""

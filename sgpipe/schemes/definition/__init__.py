@@ -1,0 +1,1 @@
+"""How a scheme is written once, and what is derived from that one definition."""

@@ -1,0 +1,210 @@
+"""Lattice expressions: what a scheme's methods build when they run on symbolic fields."""
+
+import operator
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Integral, Number
+from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
+
+# The derivative of each function of one argument. The keys are numpy's names.
+SLOPES: dict[str, Callable[[Any], Any]] = {
+    "sin": np.cos,
+    "cos": lambda x: -np.sin(x),
+    "sqrt": lambda x: 1 / (2 * np.sqrt(x)),
+    "exp": np.exp,
+    "log": lambda x: 1 / x,
+    "log1p": lambda x: 1 / (1 + x),
+    "sinh": np.cosh,
+    "cosh": np.sinh,
+    "tanh": lambda x: 1 - np.tanh(x) ** 2,
+    "arcsin": lambda x: 1 / np.sqrt(1 - x**2),
+    "arctan": lambda x: 1 / (1 + x**2),
+    "arctanh": lambda x: 1 / (1 - x**2),
+}
+ARITHMETIC: dict[str, Callable[..., Any]] = {
+    "add": operator.add,
+    "subtract": operator.sub,
+    "multiply": operator.mul,
+    "divide": operator.truediv,
+    "negative": operator.neg,
+}
+
+
+class Source(NamedTuple):
+    """A row of numbers that an expression reads: a field, its rate of change, or a Fourier derivative."""
+
+    field: int
+    rate: bool = False
+    fourier_order: int = 0
+    fourier_shift: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    """An operation, with each argument's offset in sites. Equal operations are one object."""
+
+    op: str
+    args: tuple[tuple["Node", int], ...]
+    value: Any
+    uniform: bool  # the same on every site
+    is_complex: bool
+
+
+_nodes: dict[tuple[Any, ...], Node] = {}
+
+
+class Expr:
+    """A quantity at site n. `e[k]` is the same quantity at site n + k.
+
+    The offset is kept outside the node, so sin(u[1] − u) and sin(u − u[-1]) share one node and a
+    kernel computes that sine once a site.
+    """
+
+    __slots__ = ("node", "offset")
+
+    def __init__(self, node: Node, offset: int = 0) -> None:
+        self.node = node
+        self.offset = 0 if node.uniform else offset
+
+    @property
+    def args(self) -> list["Expr"]:
+        return [Expr(node, self.offset + offset) for node, offset in self.node.args]
+
+    def __getitem__(self, shift: int) -> "Expr":
+        if not isinstance(shift, Integral):
+            raise TypeError(f"a neighbour is a whole number of sites away, as in u[1], not {shift!r}")
+        return Expr(self.node, self.offset + int(shift))
+
+    def fourier_derivative(self, order: int, shift: float = 0.0) -> "Expr":
+        """A derivative of the field's trigonometric interpolant, `shift` sites to the right."""
+        if self.node.op != "source" or self.node.value != Source(self.node.value.field) or order < 1:
+            raise TypeError("fourier_derivative takes an order of 1 or more, and applies to a field itself")
+        return source(Source(self.node.value.field, False, order, shift))[self.offset]
+
+    def __add__(self, other: Any) -> "Expr":
+        return apply("add", self, other)
+
+    def __radd__(self, other: Any) -> "Expr":
+        return apply("add", other, self)
+
+    def __sub__(self, other: Any) -> "Expr":
+        return apply("subtract", self, other)
+
+    def __rsub__(self, other: Any) -> "Expr":
+        return apply("subtract", other, self)
+
+    def __mul__(self, other: Any) -> "Expr":
+        return apply("multiply", self, other)
+
+    def __rmul__(self, other: Any) -> "Expr":
+        return apply("multiply", other, self)
+
+    def __truediv__(self, other: Any) -> "Expr":
+        return apply("divide", self, other)
+
+    def __rtruediv__(self, other: Any) -> "Expr":
+        return apply("divide", other, self)
+
+    def __neg__(self) -> "Expr":
+        return apply("negative", self)
+
+    def __pos__(self) -> "Expr":
+        return self
+
+    def __pow__(self, power: Any) -> "Expr":
+        if isinstance(power, Expr) or 2 * power != round(2 * power) or abs(power) > 64:
+            return apply("exp", power * apply("log", self))
+        if power < 0:
+            return 1 / self**-power
+        if power in (0, 0.5):
+            return apply("sqrt", self) if power else lift(1)
+        return self * self ** (power - 1)
+
+    def __eq__(self, other: Any) -> "Equation":  # type: ignore[override]
+        return Equation(self, lift(other), sys._getframe(1).f_lineno)
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        name, (x, *rest) = ufunc.__name__, map(lift, inputs)
+        if name in SLOPES or name in ARITHMETIC or name == "arctan2":
+            return apply(name, x, *rest)
+        if name == "tan":
+            return apply("sin", x) / apply("cos", x)
+        if name in ("square", "power"):
+            return x ** (inputs[1] if rest else 2)
+        raise TypeError(f"a scheme cannot use {name}; it can use {', '.join(SLOPES)}, tan and arctan2")
+
+    def __float__(self) -> NoReturn:
+        raise TypeError("fields and dx are symbols here; take sin, cos and sqrt from numpy, not from math")
+
+    def __bool__(self, *_: Any) -> NoReturn:
+        raise TypeError("fields and dx are symbols here, so a scheme cannot compare them or branch on them")
+
+    __lt__ = __le__ = __gt__ = __ge__ = __bool__
+
+    def __xor__(self, other: Any) -> NoReturn:
+        raise TypeError("write a power as **, not ^")
+
+    def __iter__(self) -> NoReturn:
+        raise TypeError("a field is one value at site n, not an array; its neighbours are u[1] and u[-1]")
+
+
+class Equation(NamedTuple):
+    left: Expr
+    right: Expr
+    line: int
+
+    def __bool__(self) -> NoReturn:
+        self.left.__bool__()
+
+
+def _leaf(op: str, value: Any, uniform: bool, is_complex: bool = False) -> Expr:
+    return Expr(_nodes.setdefault((op, type(value), value), Node(op, (), value, uniform, is_complex)))
+
+
+def source(row: Source) -> Expr:
+    return _leaf("source", row, uniform=False)
+
+
+def symbol(name: str, is_complex: bool = False) -> Expr:
+    return _leaf("symbol", name, True, is_complex)
+
+
+def lift(value: Any) -> Expr:
+    if isinstance(value, Expr):
+        return value
+    if not isinstance(value, Number):
+        raise TypeError(f"expected a number or an expression in the fields, but found {type(value).__name__}")
+    plain = value.item() if isinstance(value, np.generic) else value
+    return _leaf("number", plain, True, isinstance(plain, complex))
+
+
+def is_integer(e: Expr, value: int) -> bool:
+    # Floats are not simplified away, so that one kernel serves every value of a parameter.
+    return e.node.op == "number" and type(e.node.value) is int and e.node.value == value
+
+
+def apply(op: str, *arguments: Any) -> Expr:
+    args = [lift(argument) for argument in arguments]
+    if (simple := _simplified(op, args[0], args[-1])) is not None:
+        return simple
+    varying = [arg for arg in args if not arg.node.uniform]
+    base = varying[0].offset if varying else 0
+    edges = tuple((arg.node, 0 if arg.node.uniform else arg.offset - base) for arg in args)
+    if (op, edges) not in _nodes:
+        _nodes[op, edges] = Node(op, edges, None, not varying, any(arg.node.is_complex for arg in args))
+    return Expr(_nodes[op, edges], base)
+
+
+def _simplified(op: str, a: Expr, b: Expr) -> Expr | None:
+    if op in ("multiply", "divide", "negative") and is_integer(a, 0):
+        return a
+    if (op == "multiply" and (is_integer(b, 0) or is_integer(a, 1))) or (op == "add" and is_integer(a, 0)):
+        return b
+    if (op in ("add", "subtract") and is_integer(b, 0)) or (
+        op in ("multiply", "divide") and is_integer(b, 1)
+    ):
+        return a
+    return -b if op == "subtract" and is_integer(a, 0) else None

@@ -1,0 +1,115 @@
+"""A scheme at one spacing: its states, its linearisation and its linear waves."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sgpipe.continuum.frames import FRAMES
+from sgpipe.continuum.ring import Array, Data
+from sgpipe.continuum.solitons import Solitons
+from sgpipe.schemes.definition.base import Scheme
+from sgpipe.schemes.definition.blame import mistake_in
+from sgpipe.schemes.definition.expression import Source
+from sgpipe.schemes.definition.graph import Graph
+from sgpipe.schemes.definition.traced import Entry, call, trace
+
+
+def fourier_multiplier(row: Source, k: Array, dx: float) -> Array:
+    return (1j * k) ** row.fourier_order * np.exp(1j * k * dx * row.fourier_shift)
+
+
+@dataclass(frozen=True)
+class Circulant:
+    """A linear operator that is the same at every site: M, or a constant Jacobian."""
+
+    entries: list[Entry]
+    values: list[float]
+    fields: int
+    dx: float
+
+    @property
+    def reach(self) -> int:
+        return max((abs(offset) for _, _, offset in self.entries), default=0)
+
+    def stencil(self, reach: int) -> Array:
+        """The coefficients by equation, field and offset + reach. The operator must be local."""
+        result = np.zeros((self.fields, self.fields, 2 * reach + 1))
+        for (equation, row, offset), value in zip(self.entries, self.values, strict=True):
+            result[equation, row.field, reach + offset] += value
+        return result
+
+    def symbol(self, k: Array) -> Array:
+        """One matrix for each wave exp(ikx)."""
+        result = np.zeros((len(k), self.fields, self.fields), complex)
+        for (equation, row, offset), value in zip(self.entries, self.values, strict=True):
+            moved = row._replace(fourier_shift=row.fourier_shift + offset)
+            result[:, equation, row.field] += value * fourier_multiplier(moved, k, self.dx)
+        return result
+
+
+@dataclass(frozen=True)
+class _Vacuum:
+    level: float
+    winding: int = 0
+
+    def u(self, x: Array) -> Array:
+        return np.full(len(x), self.level)
+
+    def u_t(self, x: Array) -> Array:
+        return np.zeros(len(x))
+
+    u_x = u_t
+
+
+class Lattice:
+    def __init__(
+        self, scheme: type[Scheme], dx: float, parameters: Mapping[str, float] | None = None
+    ) -> None:
+        self.traced = trace(scheme, tuple(sorted({**scheme.parameters, **(parameters or {})}.items())))
+        self.scheme = scheme(dx, self.traced.parameters)
+        self.frame = FRAMES[scheme.frame]
+        self.dx = dx
+        self.fields = len(scheme.fields)
+
+    def start(self, data: Data, x: Array) -> Array:
+        return self._state("start", len(x), data, x)
+
+    def soliton(self, solitons: Solitons, x: Array, t: float) -> Array:
+        return self._state("soliton", len(x), solitons, x, t)
+
+    def _state(self, method: str, count: int, *arguments: Any) -> Array:
+        def shape(found: Any) -> Array:
+            rows = [found] if isinstance(found, np.ndarray) and found.ndim == 1 else list(found)
+            if len(rows) != self.fields or any(row is None or np.iscomplexobj(row) for row in rows):
+                raise ValueError(f"the fields are {self.scheme.fields}")
+            return np.array([np.broadcast_to(row, count) for row in rows], float)
+
+        return call(self.scheme, method, shape, "one real array over x for each field", *arguments)
+
+    @cached_property
+    def vacuum(self) -> Array:
+        return self.start(_Vacuum(self.frame.vacuum), np.arange(8) * self.dx)[:, 0]
+
+    @cached_property
+    def mass(self) -> Circulant:
+        return self._at_vacuum(*self.traced.mass)
+
+    @cached_property
+    def jacobian(self) -> Circulant:
+        return self._at_vacuum(*self.traced.jacobian)
+
+    def _at_vacuum(self, entries: list[Entry], graph: Graph) -> Circulant:
+        rows = {row: np.float64(0) if row.fourier_order else self.vacuum[row.field] for row in graph.sources}
+        values = graph.evaluate(rows, {"dx": self.dx})
+        if not np.isfinite(values).all():
+            problem = f"the equations are singular at the vacuum for the spacing {self.dx:g}"
+            raise mistake_in(type(self.scheme), "equations", problem)
+        return Circulant(entries, values, self.fields, self.dx)
+
+    def frequencies(self, k: Array) -> Array:
+        """The complex ω of the waves exp(i(kx − ωt)) about the vacuum, in rising order for each k."""
+        growth = np.linalg.eigvals(np.linalg.solve(self.mass.symbol(k), self.jacobian.symbol(k)))
+        return np.sort(1j * (np.log(growth) / self.dx if self.traced.is_map else growth), axis=-1)

@@ -1,0 +1,149 @@
+"""Finding schemes: the files of this folder, and users' plugins."""
+
+import hashlib
+import importlib
+import inspect
+import pkgutil
+import re
+import sys
+import sysconfig
+from collections.abc import Iterable, Mapping
+from functools import cache
+from numbers import Real
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from sgpipe import limits
+from sgpipe.continuum.frames import FRAMES
+from sgpipe.errors import InputError, located, unknown
+from sgpipe.files import read_text
+from sgpipe.schemes.definition.base import FullyDiscrete, Scheme
+from sgpipe.schemes.definition.blame import blaming, mistake_in
+from sgpipe.schemes.definition.lattice import Lattice
+from sgpipe.validation import choose, known_keys, number
+
+Schemes = Mapping[str, type[Scheme]]
+_FOLDER = Path(__file__).parent
+
+
+def _defined_in(module: ModuleType) -> list[type[Scheme]]:
+    """The module's own schemes, without the nameless bases that others derive from."""
+    classes = [c for c in vars(module).values() if isinstance(c, type) and issubclass(c, Scheme)]
+    own = [c for c in dict.fromkeys(classes) if c.__module__ == module.__name__]
+    return [c for c in own if "name" in vars(c) or not c.__subclasses__()]
+
+
+@cache
+def built_in() -> Schemes:
+    modules = [f"{__package__}.{found.name}" for found in pkgutil.iter_modules([str(_FOLDER)])]
+    schemes = [scheme for name in modules for scheme in _defined_in(importlib.import_module(name))]
+    return {s.name: s for s in sorted(schemes, key=lambda s: (not hasattr(s, "lax_pairs"), s.name))}
+
+
+def available(plugins: Iterable[Path] = ()) -> Schemes:
+    schemes = dict(built_in())
+    for path in plugins:
+        for scheme in load_plugin(path):
+            if schemes.setdefault(scheme.name, scheme) is not scheme:
+                raise mistake_in(scheme, "name", f"the name {scheme.name!r} is taken; choose another")
+    return schemes
+
+
+def load_plugin(path: Path) -> list[type[Scheme]]:
+    return _load(str(path.resolve()), read_text(path, limits.STUDY_BYTES))
+
+
+@cache
+def _load(file: str, text: str) -> list[type[Scheme]]:
+    # Compiled from the text each time, so that no stale bytecode can stand in for an edit.
+    module = ModuleType("sgpipe_plugin_" + hashlib.sha256((file + text).encode()).hexdigest()[:16])
+    module.__file__ = file
+    sys.modules[module.__name__] = module
+    with blaming(file):
+        exec(compile(text, file, "exec"), vars(module))
+    schemes = _defined_in(module)
+    if not schemes:
+        raise InputError(f"{file} defines no scheme; it needs a subclass of sgpipe.Scheme")
+    for scheme in schemes:
+        _check_declarations(scheme)
+        lattice = Lattice(scheme, min(0.1, scheme.max_spacing / 2))
+        lattice.jacobian  # noqa: B018 (runs `start` and the equations, to find mistakes before any job)
+    return schemes
+
+
+def _check_declarations(scheme: type[Scheme]) -> None:
+    def require(member: str, valid: object, rule: str) -> None:
+        if not valid:
+            raise mistake_in(scheme, member, rule)
+
+    name, fields, parameters = vars(scheme).get("name"), scheme.fields, scheme.parameters
+    named = isinstance(name, str) and re.fullmatch(r"[a-z0-9][a-z0-9_-]{0,63}", name) and name != "all"
+    require("name", named, 'a scheme needs a name of small letters, digits, _ and -, such as name = "mine"')
+    require("frame", scheme.frame in tuple(FRAMES), unknown("frame", scheme.frame, FRAMES))
+    listed = isinstance(fields, tuple | list) and 1 <= len(fields) <= limits.FIELDS
+    require("fields", listed, f'fields must be a tuple of 1 to {limits.FIELDS} names, such as ("u",)')
+    require("order", scheme.order is None or _is_positive(scheme.order), "order must be a positive number")
+    require("max_spacing", _is_positive(scheme.max_spacing), "max_spacing must be a positive number")
+    require("source", isinstance(scheme.source, str), "source must be text")
+    numeric = isinstance(parameters, Mapping) and all(isinstance(v, Real) for v in parameters.values())
+    require("parameters", numeric, 'parameters must map names to numbers, such as {"theta": 0.5}')
+    members = [*Scheme.__annotations__, *FullyDiscrete.__annotations__, "dx"]
+    for key in parameters:
+        free = isinstance(key, str) and key.isidentifier() and key not in members
+        require("parameters", free, f"{key!r} cannot name a parameter; choose another word")
+    for method in (
+        "start",
+        *(("forward", "backward") if issubclass(scheme, FullyDiscrete) else ("equations",)),
+    ):
+        require(method, inspect.isfunction(getattr(scheme, method, None)), f"the method {method} is missing")
+    # A misspelt optional member would otherwise be ignored in silence.
+    source = inspect.getsource(scheme)
+    for key in vars(scheme):
+        if key not in members and not key.startswith("_") and f".{key}" not in source:
+            problem = unknown("member", key, members)
+            require(key, "did you mean" not in problem, problem.split(" Choose")[0])
+
+
+def _is_positive(value: Any) -> bool:
+    return isinstance(value, Real) and float(value) > 0
+
+
+def read_scheme(entry: Any, schemes: Schemes) -> tuple[type[Scheme], dict[str, Any]]:
+    """The scheme that a name or a {name: ..., parameter: ...} mapping means, and the values given."""
+    if not isinstance(entry, Mapping):
+        return schemes[choose("scheme", entry, schemes)], {}
+    given = {("name" if str(key).lower() == "name" else key): value for key, value in entry.items()}
+    if "name" not in given:
+        raise InputError("the key `name` is missing, as in {name: mine, theta: 0.5}")
+    scheme = schemes[choose("scheme", given.pop("name"), schemes)]
+    return scheme, known_keys(given, scheme.parameters)
+
+
+def read_parameters(scheme: type[Scheme], given: Mapping[str, Any]) -> dict[str, float]:
+    values = {}
+    for key, value in {**scheme.parameters, **given}.items():
+        with located(key):
+            values[key] = number(value)
+    return values
+
+
+def source_files(scheme: type[Scheme]) -> list[Path]:
+    """The files that define a scheme: its own, its bases', and the user's modules that they draw on."""
+    modules = [sys.modules[base.__module__] for base in scheme.__mro__ if issubclass(base, Scheme)]
+    installed = (str(_FOLDER.parent), *(sysconfig.get_path(key) for key in ("stdlib", "purelib", "platlib")))
+    for module in modules:  # grows while it is walked
+        for value in list(vars(module).values()):
+            used = (
+                value if isinstance(value, ModuleType) else sys.modules.get(getattr(value, "__module__", ""))
+            )
+            file = getattr(used, "__file__", None)
+            ours = file and (Path(file).parent == _FOLDER or not file.startswith(installed))
+            if (
+                used
+                and ours
+                and used not in modules
+                and "site-packages" not in str(file).replace(installed[0], "")
+            ):
+                modules.append(used)
+    return [Path(module.__file__) for module in dict.fromkeys(modules) if module.__file__]

@@ -1,0 +1,107 @@
+"""Writing numba source for a list of lattice expressions.
+
+A kernel works through the ring tile by tile. Each costly operation gets a short loop of its own
+and a row on the stack, so it runs once a site however many neighbours use it, and a call to libm
+keeps only its own loop from vectorising. Quantities that are the same on every site are computed
+beforehand and passed in, so one kernel serves every spacing and parameter.
+"""
+
+from sgpipe.schemes.definition.expression import Expr, Node, Source
+from sgpipe.schemes.definition.graph import Graph
+from sgpipe.stepping.layout import TILE
+
+_HEADER = """\
+import numpy as np
+from sgpipe.stepping.loops.primitives import at, stack_row
+from sgpipe.stepping.loops.sincos import sincos
+
+def kernel(inputs, input_stride, outputs, output_stride, sites, constants):"""
+_INFIX = {"add": "+", "subtract": "-", "multiply": "*", "divide": "/"}
+
+
+def _is_costly(node: Node) -> bool:
+    if node.op == "divide":
+        return not node.args[1][0].uniform
+    return not node.uniform and node.op not in ("source", "negative", *_INFIX)
+
+
+class KernelSource:
+    def __init__(self, graph: Graph, rows: list[Source]) -> None:
+        self._graph, self._rows = graph, rows
+        self._slots: dict[tuple[object, int], int] = {}
+        self.constants: list[Expr] = []
+        self._stored = {node: f"row{i}" for i, node in enumerate(filter(_is_costly, graph.nodes))}
+        self._first_site: dict[Node, int] = {}  # of the rows that are filled so far
+        self._temporaries = 0
+        loops = self._costly_loops()
+        results = [(f"out{i}", output) for i, output in enumerate(graph.outputs)]
+        loops += self._loop(results, 0)
+        self.text = "\n".join(
+            [
+                _HEADER,
+                *(f"    c{slot} = constants[{slot}]" for slot in range(len(self.constants))),
+                *(f"    {row} = stack_row()" for row in self._stored.values()),
+                f"    for start in range(0, sites, {TILE}):",
+                f"        count = min({TILE}, sites - start)",
+                *(f"        in{i} = at(inputs, {i} * input_stride + start)" for i in range(len(rows))),
+                *(f"        out{i} = at(outputs, {i} * output_stride + start)" for i in range(len(results))),
+                *loops,
+                "    return 0\n",
+            ]
+        )
+
+    def _costly_loops(self) -> list[str]:
+        groups: dict[object, list[Node]] = {}
+        for node in self._stored:
+            groups.setdefault(node.args if node.op in ("sin", "cos") else node, []).append(node)
+        lines = []
+        for nodes in groups.values():
+            low = min(self._graph.span[node][0] for node in nodes)
+            high = max(self._graph.span[node][1] for node in nodes)
+            lines += self._loop([(self._stored[node], Expr(node, low)) for node in nodes], high - low)
+            self._first_site.update(dict.fromkeys(nodes, low))
+        return lines
+
+    def _loop(self, targets: list[tuple[str, Expr]], extra_sites: int) -> list[str]:
+        self._body: list[str] = []
+        self._names: dict[str, str] = {}
+        self._known: dict[tuple[Node, int], str] = {}
+        stores = [f"{row}[i] = {self._value(e, (row, 0))}" for row, e in targets]
+        return [
+            f"        for i in range(count + {extra_sites}):",
+            *(" " * 12 + line for line in self._body + stores),
+        ]
+
+    def _value(self, e: Expr, use: tuple[object, int]) -> str:
+        node = e.node
+        if node.uniform:
+            # A slot for each use, so that the source does not change when two values coincide.
+            if use not in self._slots:
+                self._slots[use] = len(self.constants)
+                self.constants.append(e)
+            return f"c{self._slots[use]}"
+        if (node, e.offset) not in self._known:
+            self._known[node, e.offset] = self._named(self._operation(e))
+        return self._known[node, e.offset]
+
+    def _operation(self, e: Expr) -> str:
+        node, args, op = e.node, e.args, e.node.op
+        if op == "source":
+            return f"in{self._rows.index(node.value)}[i + {e.offset}]"
+        if node in self._first_site:
+            return f"{self._stored[node]}[i + {e.offset - self._first_site[node]}]"
+        if op == "divide" and args[1].node.uniform:
+            op, args = "multiply", [args[0], 1 / args[1]]
+        values = [self._value(arg, (node, position)) for position, arg in enumerate(args)]
+        if op in _INFIX:
+            return f" {_INFIX[op]} ".join(values)
+        if op in ("sin", "cos"):
+            return f"{self._named(f'sincos({values[0]})')}[{int(op == 'cos')}]"
+        return f"-{values[0]}" if op == "negative" else f"np.{op}({', '.join(values)})"
+
+    def _named(self, code: str) -> str:
+        if code not in self._names:
+            self._names[code] = f"t{self._temporaries}"
+            self._temporaries += 1
+            self._body.append(f"{self._names[code]} = {code}")
+        return self._names[code]
