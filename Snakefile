@@ -1,0 +1,47 @@
+"""Compare discretizations of the sine-Gordon equation.
+
+    snakemake --cores N [--configfile STUDY.yaml]
+
+There is no `configfile:` directive, since Snakemake would merge its cases into a user's study.
+Without a study of the user's, config/config.yaml runs.
+"""
+
+import sys
+
+from sgpipe.report import captions
+from sgpipe.study import outputs
+from sgpipe.study.workflow import StudyWorkflow
+
+study = StudyWorkflow(config, workflow)
+python = sys.executable
+
+
+report: "workflow/report/workflow.rst"
+
+
+wildcard_constraints:
+    folder="runs/[^/]+|references",
+    scheme="[^/]+",
+    case="[^/]+",
+    run="[^/]+",
+    digest="[0-9a-f]+",
+
+
+rule all:
+    default_target: True
+    input:
+        study.path(outputs.REPORT),
+        study.markers,
+
+
+include: "workflow/rules/prepare.smk"
+include: "workflow/rules/solve.smk"
+include: "workflow/rules/analyse.smk"
+
+
+onstart:
+    study.start()
+
+
+onsuccess:
+    study.finish()

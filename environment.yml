@@ -1,0 +1,24 @@
+name: sgpipe
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python >=3.11,<3.14
+  - dask-core
+  - distributed
+  - jinja2
+  - matplotlib-base
+  - mpmath
+  - netcdf4
+  - numba
+  - numpy
+  - pandas
+  - pydantic
+  - pyyaml
+  - scipy
+  - seaborn-base
+  - xarray
+  - pip
+  - pip:
+      - snakemake[reports] >=9.10,<10
+      - -e .

@@ -37,6 +37,7 @@ _LONG_NAMES = {
     "energy": "conserved energy of the lattice",
     "momentum": "conserved momentum of the lattice",
     "continuum_energy": "energy by one quadrature for all schemes",
+    "reference_error": "estimated error of this reference solution, in the max norm of u",
     "lax_drift": "relative change of the monodromy trace, largest over several spectral parameters",
 }
 
@@ -51,11 +52,12 @@ def versions() -> dict[str, str]:
     return {"sgpipe": __version__, "python": platform.python_version(), **libraries}
 
 
+def variable(name: str, dimensions: Any, values: Any, **more: str) -> tuple[Any, ...]:
+    return dimensions, np.asarray(values, float), {"long_name": _LONG_NAMES[name], "units": "1", **more}
+
+
 def to_dataset(spec: "RunSpec", history: "History", shift: float, notices: list[str]) -> "xarray.Dataset":
     import xarray
-
-    def variable(name: str, dimensions: Any, values: Any, **more: str) -> tuple[Any, ...]:
-        return dimensions, np.asarray(values, float), {"long_name": _LONG_NAMES[name], "units": "1", **more}
 
     count = len(history.u)
     variables = {
@@ -91,6 +93,7 @@ def to_dataset(spec: "RunSpec", history: "History", shift: float, notices: list[
         "iterations": history.iterations,
         "solver_seconds": history.seconds,
         "constraint_shift": shift,
+        "seam_defect": spec.data.seam_defect(spec.length, spec.t_end),
         "notices": "\n".join(notices),
         "parameters": json.dumps(spec.resolved),
         "fingerprint": spec.fingerprint,

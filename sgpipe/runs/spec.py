@@ -71,7 +71,6 @@ class RunSpec:
     t_end: float
     snapshots: int
     time: Time
-    plugins: tuple[Path, ...] = ()
 
     @property
     def spacing(self) -> float:
@@ -110,32 +109,25 @@ class RunSpec:
         }
 
     @cached_property
-    def identity(self) -> str:
-        """Of the parameters and the input data. A file counts by its numbers, wherever it lies."""
-        if isinstance(self.case, FileCase):
-            case = {**self.resolved["case"], "path": read_samples(self.case.path).digest}
-            return digest({**self.resolved, "case": case})
-        return digest(self.resolved)
-
-    @property
     def fingerprint(self) -> str:
-        return digest(self.identity, code_fingerprint(self.scheme))
+        """Of the parameters, the input data and the code."""
+        data = read_samples(self.case.path).digest if isinstance(self.case, FileCase) else None
+        return digest(self.resolved, data, code_fingerprint(self.scheme))
 
     def to_json(self) -> str:
-        plugins = [] if self.scheme.name in registry.built_in() else [str(path) for path in self.plugins]
-        return json.dumps({**self.resolved, "plugins": plugins}, separators=(",", ":"))
+        return json.dumps(
+            {**self.resolved, "plugin": registry.plugin_file(self.scheme)}, separators=(",", ":")
+        )
 
     @classmethod
-    def from_json(cls, text: str) -> "RunSpec":
+    def from_json(cls, text: str, folder: Path = Path()) -> "RunSpec":
+        """`folder` is where the relative path of a plugin starts."""
         given = json.loads(text)
-        plugins = tuple(map(Path, given.get("plugins", ())))
-        scheme, parameters = registry.read_scheme(given["scheme"], registry.available(plugins))
-        sizes = [given[key] for key in ("length", "sites", "t_end", "snapshots")]
-        length, sites, t_end, snapshots = sizes
+        schemes = registry.available([folder / given["plugin"]] if given.get("plugin") else [])
+        scheme, parameters = registry.read_scheme(given["scheme"], schemes)
+        length, sites, t_end, snapshots = (given[key] for key in ("length", "sites", "t_end", "snapshots"))
         time = Time.read(given["time"] or {})
-        return cls(
-            scheme, parameters, read_case(given["case"]), length, sites, t_end, snapshots, time, plugins
-        )
+        return cls(scheme, parameters, read_case(given["case"]), length, sites, t_end, snapshots, time)
 
     def expected_steps(self) -> float:
         """Exact for a fixed step; a first guess where a tolerance will choose it."""

@@ -3,6 +3,7 @@
 import hashlib
 import importlib
 import inspect
+import os
 import pkgutil
 import re
 import sys
@@ -38,7 +39,7 @@ def _defined_in(module: ModuleType) -> list[type[Scheme]]:
 def built_in() -> Schemes:
     modules = [f"{__package__}.{found.name}" for found in pkgutil.iter_modules([str(_FOLDER)])]
     schemes = [scheme for name in modules for scheme in _defined_in(importlib.import_module(name))]
-    return {s.name: s for s in sorted(schemes, key=lambda s: (not hasattr(s, "lax_pairs"), s.name))}
+    return {s.name: s for s in sorted(schemes, key=lambda s: (not is_integrable(s), s.name))}
 
 
 def available(plugins: Iterable[Path] = ()) -> Schemes:
@@ -128,22 +129,30 @@ def read_parameters(scheme: type[Scheme], given: Mapping[str, Any]) -> dict[str,
     return values
 
 
+def plugin_file(scheme: type[Scheme]) -> str | None:
+    return None if built_in().get(scheme.name) is scheme else os.path.relpath(inspect.getfile(scheme))
+
+
+def is_integrable(scheme: type[Scheme]) -> bool:
+    return hasattr(scheme, "lax_pairs")
+
+
 def source_files(scheme: type[Scheme]) -> list[Path]:
     """The files that define a scheme: its own, its bases', and the user's modules that they draw on."""
     modules = [sys.modules[base.__module__] for base in scheme.__mro__ if issubclass(base, Scheme)]
-    installed = (str(_FOLDER.parent), *(sysconfig.get_path(key) for key in ("stdlib", "purelib", "platlib")))
     for module in modules:  # grows while it is walked
         for value in list(vars(module).values()):
             used = (
                 value if isinstance(value, ModuleType) else sys.modules.get(getattr(value, "__module__", ""))
             )
-            file = getattr(used, "__file__", None)
-            ours = file and (Path(file).parent == _FOLDER or not file.startswith(installed))
-            if (
-                used
-                and ours
-                and used not in modules
-                and "site-packages" not in str(file).replace(installed[0], "")
-            ):
+            if used and used not in modules and _defines_lattices(getattr(used, "__file__", None)):
                 modules.append(used)
     return [Path(module.__file__) for module in dict.fromkeys(modules) if module.__file__]
+
+
+def _defines_lattices(file: str | None) -> bool:
+    """A built-in lattice or a user's own module, as opposed to the solver or a library."""
+    if not file or Path(file).parent == _FOLDER:
+        return bool(file)
+    libraries = (str(_FOLDER.parent), sysconfig.get_path("stdlib"))
+    return not any(map(Path(file).is_relative_to, libraries)) and "-packages" not in file

@@ -8,7 +8,7 @@ beforehand and passed in, so one kernel serves every spacing and parameter.
 
 from sgpipe.schemes.definition.expression import Expr, Node, Source
 from sgpipe.schemes.definition.graph import Graph
-from sgpipe.stepping.layout import TILE
+from sgpipe.stepping.layout import SINCOS_WIDTH, TILE
 
 _HEADER = """\
 import numpy as np
@@ -58,13 +58,21 @@ class KernelSource:
         for nodes in groups.values():
             low = min(self._graph.span[node][0] for node in nodes)
             high = max(self._graph.span[node][1] for node in nodes)
-            lines += self._loop([(self._stored[node], Expr(node, low)) for node in nodes], high - low)
+            first, row = Expr(nodes[0], low), self._stored[nodes[0]]
+            if first.node.op in ("sin", "cos"):
+                results = {node.op: f"at({self._stored[node]}, i)" for node in nodes}
+                lines += [
+                    *self._loop([(row, first.args[0])], high - low),
+                    f"        for i in range(0, count + {high - low}, {SINCOS_WIDTH}):",
+                    f"            sincos(at({row}, i), {results.get('sin')}, {results.get('cos')})",
+                ]
+            else:
+                lines += self._loop([(row, first)], high - low)
             self._first_site.update(dict.fromkeys(nodes, low))
         return lines
 
     def _loop(self, targets: list[tuple[str, Expr]], extra_sites: int) -> list[str]:
         self._body: list[str] = []
-        self._names: dict[str, str] = {}
         self._known: dict[tuple[Node, int], str] = {}
         stores = [f"{row}[i] = {self._value(e, (row, 0))}" for row, e in targets]
         return [
@@ -81,7 +89,10 @@ class KernelSource:
                 self.constants.append(e)
             return f"c{self._slots[use]}"
         if (node, e.offset) not in self._known:
-            self._known[node, e.offset] = self._named(self._operation(e))
+            code = self._operation(e)
+            self._known[node, e.offset] = f"t{self._temporaries}"
+            self._body.append(f"t{self._temporaries} = {code}")
+            self._temporaries += 1
         return self._known[node, e.offset]
 
     def _operation(self, e: Expr) -> str:
@@ -95,13 +106,4 @@ class KernelSource:
         values = [self._value(arg, (node, position)) for position, arg in enumerate(args)]
         if op in _INFIX:
             return f" {_INFIX[op]} ".join(values)
-        if op in ("sin", "cos"):
-            return f"{self._named(f'sincos({values[0]})')}[{int(op == 'cos')}]"
         return f"-{values[0]}" if op == "negative" else f"np.{op}({', '.join(values)})"
-
-    def _named(self, code: str) -> str:
-        if code not in self._names:
-            self._names[code] = f"t{self._temporaries}"
-            self._temporaries += 1
-            self._body.append(f"{self._names[code]} = {code}")
-        return self._names[code]

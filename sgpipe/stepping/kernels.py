@@ -36,6 +36,18 @@ class Kernels:
         self._traced = traced
         self._fields = len(traced.fields)
 
+    def compile(self) -> None:
+        """Fill the cache with what a run of this scheme needs."""
+        traced = self._traced
+        _ = self.right, self.observables
+        if traced.lax_pairs:
+            _ = self.lax, native.loop("monodromy")
+        if traced.is_map:
+            _ = self.backward
+        elif not traced.is_explicit:
+            _ = self.right_change
+        native.loop("iterate_map" if traced.is_map else "gauss")
+
     @cached_property
     def right(self) -> Kernel:
         return Kernel(self._traced.right.outputs, self._fields)

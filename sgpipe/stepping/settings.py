@@ -57,6 +57,8 @@ class Time(Model):
         if len(given) > 1:
             raise InputError(f"{given[0]} and {given[1]} both choose the step; keep one", (given[1],))
         orders = _ORDERS[self.integrator]
+        if self.order not in orders and self.order == _ORDERS["gauss"][0]:
+            object.__setattr__(self, "order", None)  # the default, left in place beside another integrator
         if self.order is not None and self.order not in orders:
             allowed = ", ".join(map(str, sorted(orders)))
             raise InputError(f"{self.integrator} has no order {self.order}; it has {allowed}", ("order",))

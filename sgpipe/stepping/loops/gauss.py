@@ -6,13 +6,13 @@ import numpy as np
 
 from sgpipe.stepping import layout
 from sgpipe.stepping.layout import BLOCK, NEGLIGIBLE, TILE, TILE_ROW, GaussPlan
-from sgpipe.stepping.loops.primitives import at, call, combine_block, fill_halo, from_bits, inlined, to_bits
+from sgpipe.stepping.loops.primitives import at, call, combine_block, fill_halo, from_bits, helper, to_bits
 from sgpipe.stepping.loops.recurrences import run_recurrences
 
 _MAX_ITERATIONS = 200
 
 
-@inlined
+@helper
 def _combine(memory: Any, table: Any, weights: Any, first: int, last: int, start: int, count: int) -> None:
     """Run rows `first` to `last` of the table of linear combinations on one tile."""
     for index in range(first, last):
@@ -30,7 +30,7 @@ def _combine(memory: Any, table: Any, weights: Any, first: int, last: int, start
             combine_block(at(target, block), at(memory, block), offsets, factors, terms)
 
 
-@inlined
+@helper
 def _add(row: Any, change: Any, count: int) -> int:
     """Returns the bits of the largest change. As integers they keep their order, with NaN on top."""
     largest = 0
@@ -41,7 +41,7 @@ def _add(row: Any, change: Any, count: int) -> int:
     return largest
 
 
-@inlined
+@helper
 def _iterate(plan: Any, memory: Any, table: Any, weights: Any, constants: Any, roots: Any) -> float:
     """One simplified Newton iteration. Returns the size of its update."""
     sites, stride, padded = plan.sites, plan.stride, (plan.sites + BLOCK - 1) // BLOCK * BLOCK
@@ -73,7 +73,7 @@ def _iterate(plan: Any, memory: Any, table: Any, weights: Any, constants: Any, r
     return from_bits(largest)
 
 
-@inlined
+@helper
 def _finish_step(plan: Any, memory: Any, table: Any, weights: Any) -> None:
     """Move the state to the end of the step, and predict the stages of the next."""
     rows = plan.modes * plan.fields

@@ -11,7 +11,7 @@ from sgpipe.stepping.layout import BLOCK, TILE_ROW
 
 # Fused multiply-add is the only liberty taken, so NaN and infinity still propagate.
 _OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy"}
-inlined = njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+helper = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
 
 _TYPES = {
     "i": types.int64,
@@ -92,7 +92,7 @@ def combine_block(typing: Any, target: Any, origin: Any, offsets: Any, weights: 
     return types.void(target, origin, offsets, weights, types.int64), generate
 
 
-@inlined
+@helper
 def fill_halo(row: Any, sites: int, before: int, after: int, jump: float) -> None:
     """Continue a row around the ring. Each cell copies one that is already right."""
     for i in range(after):

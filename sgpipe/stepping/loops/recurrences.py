@@ -3,7 +3,7 @@
 from typing import Any
 
 from sgpipe.stepping.layout import RECURRENCE
-from sgpipe.stepping.loops.primitives import at, inlined
+from sgpipe.stepping.loops.primitives import at, helper
 
 # Keeps a decaying tail out of the subnormal numbers, on which many processors are very slow.
 _BIAS = 1e-100
@@ -11,25 +11,25 @@ _BIAS = 1e-100
 Pair = tuple[float, float]
 
 
-@inlined
+@helper
 def _link(row: Any, stride: int, n: int, root: Pair, x: Pair) -> Pair:
     real = (row[n] + _BIAS - root[1] * x[1]) + root[0] * x[0]
     return real, (row[n + stride] + _BIAS + root[1] * x[0]) + root[0] * x[1]
 
 
-@inlined
+@helper
 def _link_and_store(row: Any, stride: int, n: int, root: Pair, x: Pair) -> Pair:
     x = _link(row, stride, n, root, x)
     row[n], row[n + stride] = x
     return x
 
 
-@inlined
+@helper
 def _times(factor: Any, x: Pair) -> Pair:
     return factor[0] * x[0] - factor[1] * x[1], factor[0] * x[1] + factor[1] * x[0]
 
 
-@inlined
+@helper
 def run_recurrences(memory: Any, stride: int, sites: int, table: Any, count: int) -> None:
     """Solve x_n = b_n + root · x_{n∓1} in place, for each pass in `table` (see circulant.py)."""
     for index in range(count):

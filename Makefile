@@ -1,0 +1,44 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+
+.PHONY: study test lint format bench bench-scale test-slurm docs
+
+study: .venv/installed-base
+	@$(BIN)/sgpipe run config/config.yaml
+
+test: lint
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup
+
+lint: .venv/installed-dev
+	$(BIN)/ruff format --check
+	$(BIN)/ruff check
+	$(BIN)/mypy
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/snakefmt --check Snakefile workflow
+	$(BIN)/snakemake --lint
+
+format: .venv/installed-dev
+	$(BIN)/ruff check --fix-only
+	$(BIN)/ruff format
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/snakefmt Snakefile workflow
+
+docs: .venv/installed-base
+	$(BIN)/python -m sgpipe.study.reference_page
+
+bench: .venv/installed-bench
+	$(BIN)/python -m benchmarks.speed
+
+bench-scale: .venv/installed-base
+	$(BIN)/python -m benchmarks.scale
+
+test-slurm: .venv/installed-slurm
+	bash tests/slurm/run.sh
+
+.venv/installed-base: pyproject.toml constraints.txt
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(PIP) --editable .
+	@touch $@
+
+.venv/installed-%: .venv/installed-base
+	$(PIP) --editable '.[$*]'
+	@touch $@

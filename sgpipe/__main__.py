@@ -1,0 +1,5 @@
+import sys
+
+from sgpipe.cli import main
+
+sys.exit(main())

@@ -1,0 +1,1 @@
+"""Each run to a small record, and records to tables."""

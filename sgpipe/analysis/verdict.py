@@ -1,0 +1,199 @@
+"""The order of a refinement series, and whether to believe it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+CONTAMINATION = 0.03  # a floor this share of an error moves the order of a halving by 0.04
+MATCH = 0.1
+_SETTLED_NEAR_EXPECTED = 0.3  # how much the order may still be moving, where it already matches
+_RESOLVED = 1e-8
+_STEEPER_THAN_POWERS = 6.0
+
+_FLOORS = {
+    "time": ("the time error ({:.1e}) is not negligible", "tighten time.tolerance or shorten time.step"),
+    "seam": ("a tail at the seam of the ring ({:.1e}) spoils the error", "increase length or shorten t_end"),
+    "reference": (
+        "the error is at the floor of the reference ({:.1e})",
+        "use coarser {axis}s or shorten t_end",
+    ),
+    "rounding": ("the error is at the floor of rounding ({:.1e})", "use coarser {axis}s"),
+}
+
+
+@dataclass(frozen=True)
+class Point:
+    """An error at one size; or, without a reference, the distance to the run at the size `finer`."""
+
+    size: float
+    value: float
+    floors: dict[str, float]
+    finer: float = 0.0
+
+    @property
+    def floor(self) -> str | None:
+        """What, if anything, is too large beside this value."""
+        if self.value > max(self.floors.values()) / CONTAMINATION:
+            return None
+        # The estimate of the time error is itself at rounding level when everything is.
+        return max(self.floors, key=lambda name: self.floors[name] * (10 if name == "rounding" else 1))
+
+
+@dataclass(frozen=True)
+class Judgement:
+    verdict: str
+    reason: str
+    order: float | None = None
+    order_fit: float | None = None
+    order_fit_uncertainty: float | None = None
+    window_coarsest: float | None = None
+    window_finest: float | None = None
+    convergence: str | None = None  # algebraic or exponential
+
+
+def pair_order(coarse: Point, fine: Point) -> float | None:
+    """The p for which both values are C · (size^p − finer^p), for any ratio of sizes."""
+    if not (coarse.value > 0 and fine.value > 0):
+        return None
+    ratio = math.log(coarse.value / fine.value)
+    if not coarse.finer:
+        return ratio / math.log(coarse.size / fine.size)
+
+    def model(p: float) -> float:
+        first, second = (math.expm1(p * math.log(point.finer / point.size)) for point in (coarse, fine))
+        return p * math.log(coarse.size / fine.size) + math.log(first / second)
+
+    low, high = -20.1, 60.0
+    for _ in range(60):  # the model rises with p
+        middle = (low + high) / 2
+        low, high = (middle, high) if model(middle) < ratio else (low, middle)
+    return low
+
+
+def _floor_reason(point: Point, axis: str) -> str:
+    name = point.floor or "rounding"
+    problem, remedy = _FLOORS[name]
+    return f"at {axis} {point.finer or point.size:.4g} {problem.format(point.floors[name])}; {remedy.format(axis=axis)}"
+
+
+def _clean_window(points: Sequence[Point]) -> list[Point]:
+    """The finest stretch of two or more points above their floors."""
+    stretches: list[list[Point]] = [[]]
+    for point in points:
+        if point.floor:
+            stretches.append([])
+        else:
+            stretches[-1].append(point)
+    return next((stretch for stretch in reversed(stretches) if len(stretch) > 1), [])
+
+
+def _exponential(
+    points: Sequence[Point], window: list[Point], expected: float | None, axis: str
+) -> Judgement | None:
+    finest, smooth = points[-1], expected == math.inf
+    clean = [point for point in points if not point.floor]
+    # Sizes finer than the first on the floor say nothing about how fast the error fell.
+    landing = next((point for point in points if clean and point.size < clean[-1].size), None)
+    fall = pair_order(clean[-1], landing) if landing else None
+    orders = [order or 0.0 for order in (pair_order(*pair) for pair in pairwise(window))]
+    steep = _STEEPER_THAN_POWERS if smooth else (expected or _STEEPER_THAN_POWERS) + 3
+    if finest.floor and ((smooth and finest.value < _RESOLVED) or max([fall or 0.0, *orders[-1:]]) > steep):
+        level = finest.floors[finest.floor]
+        name = {"time": "the time error", "seam": "a tail at the seam", "reference": "the reference"}
+        reason = (
+            f"the error falls faster than any declared power, to the floor of "
+            f"{name.get(finest.floor, 'rounding')} ({level:.1e}) by {axis} {(landing or points[0]).size:.4g}"
+        )
+        return Judgement("resolved", reason, convergence="exponential")
+    rising = all(fine > 1.2 * coarse for coarse, fine in pairwise(orders[-2:]))
+    if (
+        orders
+        and rising
+        and orders[-1] > (3 if len(orders) > 1 else steep)
+        and (smooth or (expected is None and len(orders) > 1 and orders[-1] > steep))
+    ):
+        coarse, fine = window[-2:]
+        rate = math.log(coarse.value / fine.value) / (1 / fine.size - 1 / coarse.size)
+        reason = f"the error falls exponentially, as exp(−{rate:.3g}/{axis}), so it has no order"
+        return Judgement("ok", reason, None, None, None, window[0].size, fine.size, "exponential")
+    return None
+
+
+def _fit(window: list[Point], orders: list[float]) -> tuple[float, float | None, float, float]:
+    """A line through the points whose pairs agree with the finest: slope, uncertainty and window."""
+    count = 2
+    while count < len(window) and abs(orders[-count] - orders[-1]) <= MATCH:
+        count += 1
+    used, power = window[-count:], max(orders[-1], 0.1)
+    x = np.log([point.size for point in used])
+    y = np.log([point.value / (1 - (point.finer / point.size) ** power) for point in used])
+    slope, intercept = np.polyfit(x, y, 1)
+    uncertainty = abs(orders[-1] - orders[-2]) if len(orders) > 1 else None
+    if count > 2:
+        # The scatter is not random but a bend, so the standard error alone would be too hopeful.
+        scatter = math.sqrt(
+            ((y - slope * x - intercept) ** 2).sum() / (count - 2) / ((x - x.mean()) ** 2).sum()
+        )
+        uncertainty = max(scatter, abs(slope - orders[-1]))
+    return float(slope), uncertainty, used[0].size, used[-1].finer or used[-1].size
+
+
+def _algebraic(
+    window: list[Point], orders: list[float], runs: int, expected: float | None, axis: str
+) -> tuple[str, str]:
+    order = orders[-1]
+    matches = expected is not None and abs(order - expected) <= MATCH
+    if runs < 3 or (len(orders) < 2 and not matches):
+        return "unreliable", f"too few points to tell whether the order has settled; add a {axis}"
+    moving = 0.0
+    if len(orders) > 1:
+        # How far the order would still move on the way to size 0, if it went on linearly.
+        coarser, finer = (math.sqrt(a.size * b.size) for a, b in pairwise(window[-3:]))
+        moving = (order - orders[-2]) * finer / (coarser - finer)
+    approaching = expected is not None and abs(order + 2 * moving - expected) <= MATCH + abs(moving)
+    if abs(moving) > (_SETTLED_NEAR_EXPECTED if matches else MATCH) or (approaching and not matches):
+        shown = " to ".join(f"{value:.2f}" for value in orders[-2:])
+        return (
+            "unreliable",
+            f"the {axis}s are not yet asymptotic: the order moves from {shown}; add finer {axis}s",
+        )
+    if order < MATCH:
+        return (
+            "unexpected",
+            f"the error does not fall with the {axis}; check the scheme with `sgpipe verify`, or shorten t_end",
+        )
+    if matches or expected is None:
+        return "ok", f"the order has settled at {order:.2f}"
+    wanted = "exponential convergence" if expected == math.inf else f"{expected:g}"
+    advice = (
+        "rough data or stiff waves lower an order; try smoother data"
+        if order < expected
+        else "the leading error term may vanish for these data; try others"
+    )
+    return "unexpected", f"the order has settled at {order:.2f}, not {wanted}: {advice}"
+
+
+def judge(
+    points: Sequence[Point], runs: int, failures: Sequence[str], expected: float | None, axis: str
+) -> Judgement:
+    """`points` run from coarse to fine, and come from the `runs` runs that finished."""
+    notes = [f"{failure}; remove that {axis} or see the run's log" for failure in failures[-1:]]
+    if len(points) < 2:
+        needed = f"too few points: an order needs at least three {axis}s; add more"
+        return Judgement("unreliable", ". Also, ".join([*notes, needed]))
+    window = _clean_window(points)
+    found = _exponential(points, window, expected, axis) if axis == "spacing" else None
+    if found:
+        return Judgement(**{**vars(found), "reason": ". Also, ".join([found.reason, *notes])})
+    spoilt = [point for point in points if point.floor and (not window or point.size < window[-1].size)]
+    floors = [_floor_reason(point, axis) for point in spoilt[:1]]
+    if not window:
+        return Judgement("unreliable", ". Also, ".join([*floors, *notes]))
+    orders = [pair_order(*pair) or 0.0 for pair in pairwise(window)]
+    verdict, reason = _algebraic(window, orders, runs, expected, axis)
+    # Where finer runs exist but are spoilt, that is what to mend first.
+    parts = [*floors, *notes, reason] if verdict == "unreliable" else [reason, *floors, *notes]
+    return Judgement(verdict, ". Also, ".join(parts), orders[-1], *_fit(window, orders), "algebraic")

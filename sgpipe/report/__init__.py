@@ -1,0 +1,1 @@
+"""Tables to figures, to the report page and to the summary on the terminal."""

@@ -1,0 +1,103 @@
+"""A study file as plain data, with the line of each key.
+
+Scalars stay text until a model knows what they should be. YAML's own guesses would read `1e-3` as
+a string, `010` as 8 and a case named `no` as false.
+"""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from sgpipe import limits
+from sgpipe.errors import InputError, KeyPath
+from sgpipe.files import read_text
+
+_TYPOGRAPHY = str.maketrans({"“": '"', "”": '"', "„": '"', "‘": "'", "’": "'", "\xa0": " ", "\u200b": None})
+
+
+@dataclass
+class Document:
+    data: Any
+    path: Path | None = None
+    lines: dict[tuple[str, ...], int] = field(default_factory=dict)
+
+    @property
+    def folder(self) -> Path:
+        return self.path.parent if self.path else Path()
+
+    def locate(self, error: InputError) -> InputError:
+        """The error, with the file and the line of the nearest key that the file has."""
+        key = _folded(error.key)
+        line = next((self.lines[key[:n]] for n in range(len(key), 0, -1) if key[:n] in self.lines), None)
+        return InputError(f"{self.path or 'the study'}{f', line {line}' if line else ''}: {error}")
+
+
+def _folded(key: KeyPath) -> tuple[str, ...]:
+    return tuple(str(part).lower().replace("-", "_") for part in key)
+
+
+class _Loader(yaml.SafeLoader):
+    depth = 0
+
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        self.depth += 1
+        limits.enforce(self.depth, limits.NESTING, "levels of nesting", "flatten the study")
+        node = super().compose_node(parent, index)
+        self.depth -= 1
+        return node
+
+
+def read_document(path: Path) -> Document:
+    text = read_text(path, limits.STUDY_BYTES).translate(_TYPOGRAPHY).expandtabs(4)
+    document = Document(None, path)
+    try:
+        root = yaml.compose(text, _Loader)
+        if root is None:
+            raise InputError("the file is empty; `sgpipe init` writes an example")
+        document.data = _Builder(document.lines).build(root, ())
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        context = f" ({error.context}, from line {error.context_mark.line + 1})" if error.context_mark else ""
+        raise InputError(f"{path}{line}: this is not valid YAML: {error.problem}{context}") from None
+    except yaml.reader.ReaderError as error:
+        line_number = text.count("\n", 0, error.position) + 1
+        raise InputError(f"{path}, line {line_number}: there is a control character; remove it") from None
+    except InputError as error:
+        raise document.locate(error) from None
+    return document
+
+
+class _Builder:
+    def __init__(self, lines: dict[tuple[str, ...], int]) -> None:
+        self._lines = lines
+        self._values = 0
+
+    def build(self, node: yaml.Node, key: KeyPath) -> Any:
+        # Aliases can repeat a part many times, or contain themselves.
+        self._values += 1
+        limits.enforce(self._values, limits.STUDY_VALUES, "values or more", "split the study")
+        limits.enforce(len(key), limits.NESTING, "levels of nesting", "flatten the study")
+        self._lines.setdefault(_folded(key), node.start_mark.line + 1)
+        if isinstance(node, yaml.ScalarNode):
+            return None if node.tag.endswith(":null") else node.value
+        if isinstance(node, yaml.SequenceNode):
+            return [self.build(item, (*key, index)) for index, item in enumerate(node.value)]
+        merged, own, first_lines = {}, {}, dict[str, int]()
+        for name_node, value in node.value:
+            name, line = name_node.value, name_node.start_mark.line + 1
+            if not isinstance(name, str):
+                raise InputError(f"the key in line {line} must be a single name", key)
+            self._lines[_folded((*key, name))] = line
+            if name in first_lines:
+                raise InputError(f"this key is given twice, first in line {first_lines[name]}", (*key, name))
+            first_lines[name] = line
+            if name == "<<" and isinstance(parts := self.build(value, (*key, name)), dict | list):
+                for part in reversed(parts) if isinstance(parts, list) else [parts]:
+                    if not isinstance(part, dict):
+                        raise InputError("only mappings can be merged", (*key, name))
+                    merged.update(part)
+            else:
+                own[name] = self.build(value, (*key, name))
+        return merged | own

@@ -1,0 +1,15 @@
+"""Plain text for the terminal."""
+
+from collections.abc import Iterable, Sequence
+
+
+def aligned(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = [header, *rows]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+
+
+def size_text(size: float) -> str:
+    units = ("kB", "MB", "GB", "TB")
+    power = min(len(units), max(1, (len(str(int(size))) - 1) // 3))
+    return f"{size / 1000**power:.3g} {units[power - 1]}"

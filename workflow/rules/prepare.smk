@@ -1,0 +1,58 @@
+rule resolve:
+    """Write the study with every default filled in. Later stages read that file."""
+    localrule: True
+    output:
+        # It may be the very file that is being run, so it is never deleted beforehand.
+        study=update(study.path(outputs.STUDY)),
+        marker=study.plan_marker,
+    log:
+        study.path("logs/resolve.log"),
+    conda:
+        "../../environment.yml"
+    params:
+        text=lambda wildcards: study.plan.text,
+    script:
+        "../scripts/resolve.py"
+
+
+rule compile:
+    """Compile a scheme's kernels before its runs fan out."""
+    output:
+        study.path(outputs.STATE + "/code/{scheme}/{digest}"),
+    log:
+        study.path("logs/compile/{scheme}-{digest}.log"),
+    group:
+        "prepare"
+    conda:
+        "../../environment.yml"
+    resources:
+        mem_mb=lambda wildcards, attempt: 1000 * attempt,
+        runtime=lambda wildcards, attempt: 5 * attempt,
+    params:
+        plugin=study.plugin,
+    shell:
+        "{python:q} -m sgpipe.jobs compile {wildcards.scheme:q} :{params.plugin:q} {output:q} 2> {log:q}"
+
+
+rule verify:
+    """Check a scheme against mathematics."""
+    input:
+        study.code_marker,
+        study.sources("verification"),
+    output:
+        study.path(outputs.STATE + "/verification/{scheme}/{digest}.json"),
+    log:
+        study.path("logs/verify/{scheme}-{digest}.log"),
+    group:
+        "prepare"
+    conda:
+        "../../environment.yml"
+    resources:
+        mem_mb=lambda wildcards, attempt: 1000 * attempt,
+        runtime=lambda wildcards, attempt: 5 * attempt,
+    params:
+        plugin=study.plugin,
+        parameters=study.parameter_sets,
+    shell:
+        "{python:q} -m sgpipe.jobs verify {wildcards.scheme:q} :{params.plugin:q} {params.parameters:q}"
+        " {output:q} 2> {log:q}"
