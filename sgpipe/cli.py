@@ -12,7 +12,7 @@ from typing import Any
 
 from sgpipe.bundled import bundle, shipped_studies
 from sgpipe.errors import InputError
-from sgpipe.text import aligned, size_text
+from sgpipe.text import aligned, count, size_text
 from sgpipe.version import __version__
 
 _LISTED_SERIES = 200
@@ -31,13 +31,8 @@ def _check(arguments: argparse.Namespace) -> int:
     plan = plan_file(arguments.study)
     series: dict[tuple[str, ...], list[str]] = {}
     for run in (*plan.runs, *plan.references):
-        values = ", ".join(
-            f"{key}={value:g}" if isinstance(value, float) else f"{key}={value}"
-            for key, value in run.columns.items()
-        )
-        name = run.spec.scheme.name + (
-            " (reference)" if run.folder else " (baseline)" if run.is_baseline else ""
-        )
+        values = ", ".join(f"{key}={value}" for key, value in run.columns.items())
+        name = run.spec.scheme.name + (" (reference)" if run.folder else " (baseline)" if run.is_baseline else "")
         series.setdefault((name, run.case, values), []).append(f"{run.spec.spacing:.6g} ({run.spec.sites})")
     rows = [(*key, ", ".join(grids)) for key, grids in series.items()]
     shown = rows if arguments.all else rows[:_LISTED_SERIES]
@@ -51,7 +46,7 @@ def _check(arguments: argparse.Namespace) -> int:
     size = size_text(sum(disk_bytes(run.spec) for run in (*plan.runs, *plan.references)))
     references = f" and {len(plan.references):,} for reference" if plan.references else ""
     print(
-        f"\n{arguments.study} is valid: {len(plan.runs):,} runs{references}, at most {size} of disk in {plan.folder}"
+        f"\n{arguments.study} is valid: {count(len(plan.runs), 'run')}{references}, at most {size} of disk in {plan.folder}"
     )
     return 0
 
@@ -109,17 +104,13 @@ def _verify(arguments: argparse.Namespace) -> int:
             )
             for check in checks
         ]
-        print(
-            aligned((scheme.name.ljust(26), "result", "residual", "bound", ""), rows), end="\n\n", flush=True
-        )
+        print(aligned((scheme.name.ljust(26), "result", "residual", "bound", ""), rows), end="\n\n", flush=True)
     print(f"{failures} of the checks failed." if failures else "All checks passed.")
     return 1 if failures else 0
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        "sgpipe", description="Compare discretizations of the sine-Gordon equation."
-    )
+    parser = argparse.ArgumentParser("sgpipe", description="Compare discretizations of the sine-Gordon equation.")
     parser.add_argument("--version", action="version", version=f"sgpipe {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
@@ -138,18 +129,12 @@ def _parser() -> argparse.ArgumentParser:
     check.add_argument("study", type=Path, metavar="STUDY.yaml")
     check.add_argument("--all", action="store_true", help="list every series of a large study")
     init = command("init", _init, "write a commented study file, or a copy of a shipped study")
-    init.add_argument(
-        "name", nargs="?", default="study", help=f"a new name, or one of: {', '.join(shipped_studies())}"
-    )
+    init.add_argument("name", nargs="?", default="study", help=f"a new name, or one of: {', '.join(shipped_studies())}")
     schemes = command("schemes", _schemes, "list the schemes")
     verify = command("verify", _verify, "check the mathematics of schemes; exits with 1 if a check fails")
-    verify.add_argument(
-        "schemes", nargs="*", metavar="SCHEME", help="by default the plugins' schemes, or else all"
-    )
+    verify.add_argument("schemes", nargs="*", metavar="SCHEME", help="by default the plugins' schemes, or else all")
     for one in (schemes, verify):
-        one.add_argument(
-            "--plugin", action="append", default=[], type=Path, metavar="FILE", help="a file of schemes"
-        )
+        one.add_argument("--plugin", action="append", default=[], type=Path, metavar="FILE", help="a file of schemes")
     return parser
 
 

@@ -35,8 +35,7 @@ def compile_scheme(name: str, plugin: str, marker: str) -> None:
     from sgpipe.schemes.definition.traced import trace
     from sgpipe.stepping.kernels import kernels_of
 
-    scheme = _scheme(name, plugin)
-    kernels_of(trace(scheme, tuple(sorted(scheme.parameters.items())))).compile()
+    kernels_of(trace(_scheme(name, plugin))).compile()
     write_marker(Path(marker))
 
 
@@ -57,9 +56,7 @@ def solve(description: str, output: str, folder: str) -> None:
         run = failed_at_start(spec, str(error))
     files.remove_leftovers(Path(output))
     storage.save(run, Path(output))
-    log.info(
-        "%s", f"failed at t = {run.failure_time:g}: {run.failure_cause}" if run.status == "failed" else "done"
-    )
+    log.info("%s", f"failed at t = {run.failure_time:g}: {run.failure_cause}" if run.status == "failed" else "done")
 
 
 def verify(name: str, plugin: str, parameter_sets: str, output: str) -> None:
@@ -67,12 +64,7 @@ def verify(name: str, plugin: str, parameter_sets: str, output: str) -> None:
 
     scheme = _scheme(name, plugin)
     rows = [
-        {
-            "scheme": name,
-            "frame": scheme.frame,
-            **{f"scheme.{key}": v for key, v in values.items()},
-            **check._asdict(),
-        }
+        {"scheme": name, "frame": scheme.frame, **{f"scheme.{key}": v for key, v in values.items()}, **check._asdict()}
         for values in json.loads(parameter_sets)
         for check in checks.verify(scheme, values)
     ]

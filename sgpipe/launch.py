@@ -6,7 +6,7 @@ import signal
 import subprocess
 import sys
 import time
-from itertools import takewhile
+from itertools import pairwise, takewhile
 from pathlib import Path
 
 import yaml
@@ -17,13 +17,13 @@ from sgpipe.study.document import read_document
 from sgpipe.study.lock import try_lock
 from sgpipe.study.plan import Plan, plan_document
 from sgpipe.study.workflow import terminal_summary
+from sgpipe.text import count
 
 _PROGRESS = re.compile(r"(\d+) of (\d+) steps \(.*\) done")
 _CHATTER = re.compile(
-    r"\[\w{3} \w{3} .*\d{4}\]$|$|=+$|"
-    r"Finished jobid|Select jobs|Execute \d|Building DAG|Using (workflow|shell|profile)|Provided (remote )?(cores|nodes)|"
-    r"Rules claiming|Assuming unrestricted|Complete log|Elapsed time|Conda environments|Job stats|SNAKEMAKE$|"
-    r"  [A-Z][\w ]+: |Job \d+ has been submitted"
+    r"\[\w{3} \w{3} .*\d{4}\]$|$|=+$|SNAKEMAKE$|  [A-Z][\w ]+: |Building DAG|Using (workflow|shell|profile)|"
+    r"Provided (remote )?(cores|nodes)|Rules claiming|Assuming unrestricted|Conda environments|Job stats|"
+    r"Select jobs|Execute \d|Job \S+ has been submitted|Finished jobid|Complete log|Elapsed time"
 )
 _JOB_TABLE = re.compile(r"job +count$|-+ +-+$|\w+ +\d+$")
 _SECONDS_BETWEEN_LINES = 10
@@ -56,12 +56,14 @@ class _Display:
 def _has(flags: list[str], *names: str) -> bool:
     """Also in the forms --cores=2 and -c2."""
     return any(
-        flag == name or flag.startswith(name + "=" if name.startswith("--") else name) for flag in flags for name in names
+        flag == name or flag.startswith(name + "=" if name.startswith("--") else name)
+        for flag in flags
+        for name in names
     )
 
 
 def _value(flags: list[str], *names: str) -> str | None:
-    return next((value for flag, value in zip(flags, flags[1:], strict=False) if flag in names), None)
+    return next((value for flag, value in pairwise(flags) if flag in names), None)
 
 
 def _split_config(flags: list[str]) -> tuple[list[str], list[str]]:
@@ -98,7 +100,14 @@ def launch(study: Path, snakemake_flags: list[str]) -> int:
     flags = _with_shipped_profile(flags)
     plan = _plan(study, entries)
     folder = Path(_value(flags, "--directory", "-d") or "") / plan.folder
-    command = [sys.executable, "-m", "snakemake", "--config", f"study_file={json.dumps(str(study.absolute()), ensure_ascii=False)}", *entries]
+    command = [
+        sys.executable,
+        "-m",
+        "snakemake",
+        "--config",
+        f"study_file={json.dumps(str(study.absolute()), ensure_ascii=False)}",
+        *entries,
+    ]
     command += ["--snakefile", snakefile()]
     if not _has(flags, "--cores", "-c", "--jobs", "-j", "--profile"):
         command += ["--cores", "all"]
@@ -111,8 +120,8 @@ def launch(study: Path, snakemake_flags: list[str]) -> int:
     # Every file is renamed into place when whole, so one that exists is finished.
     if not _has(flags, "--rerun-incomplete", "--ri"):
         command.append("--ignore-incomplete")
-    skipped = f", {len(plan.skipped):,} pairings skipped" if plan.skipped else ""
-    print(f"{plan.name}: {len(plan.runs):,} runs{skipped}; logs in {folder / 'logs'}", file=sys.stderr)
+    skipped = f", {count(len(plan.skipped), 'pairing')} skipped" if plan.skipped else ""
+    print(f"{plan.name}: {count(len(plan.runs), 'run')}{skipped}; logs in {folder / 'logs'}", file=sys.stderr)
     return _follow([*command, *flags], folder)
 
 

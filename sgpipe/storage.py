@@ -132,6 +132,4 @@ def open_run(path: Path, fingerprint: str) -> Iterator[Any]:
             file.set_auto_maskandscale(False)
             yield file
     except (OSError, RuntimeError, IndexError) as error:
-        raise BadRunFile(
-            f"it is truncated or damaged ({getattr(error, 'strerror', None) or error})"
-        ) from None
+        raise BadRunFile(f"it is truncated or damaged ({getattr(error, 'strerror', None) or error})") from None

@@ -9,6 +9,10 @@ def aligned(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
 
 
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
 def size_text(size: float) -> str:
     units = ("kB", "MB", "GB", "TB")
     power = min(len(units), max(1, (len(str(int(size))) - 1) // 3))

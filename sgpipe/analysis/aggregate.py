@@ -17,6 +17,7 @@ from sgpipe.analysis.records import Record, RunFile, Task
 from sgpipe.analysis.series import Result, Series, build_series, fill_errors
 from sgpipe.analysis.summary import summary_dataset
 from sgpipe.analysis.tables import make_table, write_csv
+from sgpipe.analysis.verdict import CONTAMINATION
 from sgpipe.errors import InputError
 from sgpipe.study import outputs
 from sgpipe.study.plan import Plan, Run, plan_file
@@ -56,19 +57,14 @@ def _file(run: Run, folder: Path) -> RunFile:
 
 def _reduce_runs(plan: Plan, folder: Path, parallel_map: Map) -> list[Result]:
     checked = parallel_map(records.check_reference, [_file(run, folder) for run in plan.references])
-    errors = {
-        run.file: found.get("error", float("inf"))
-        for run, found in zip(plan.references, checked, strict=True)
-    }
+    errors = {run.file: found.get("error", float("inf")) for run, found in zip(plan.references, checked, strict=True)}
     kinks, departure = plan.analyses.kink_speed, plan.analyses.departure
     tasks = [
         Task(
             _file(run, folder),
             run.spec.to_json() if run.spec.has_exact_solution else None,
             Path.cwd(),
-            _file(run.reference, folder)
-            if run.reference and errors[run.reference.file] < float("inf")
-            else None,
+            _file(run.reference, folder) if run.reference and errors[run.reference.file] < float("inf") else None,
             kinks.windows if kinks else None,
             departure.threshold if departure else None,
         )
@@ -94,14 +90,7 @@ def _refuse_bad_files(reduced: Iterable[tuple[Run, Record]], folder: Path) -> No
         command = f"tr '\\n' '\\0' < {shlex.quote(str(listing))} | xargs -0 rm"
     count = f"{len(bad)} run files do" if len(bad) > 1 else "a run file does"
     raise InputError(
-        "\n".join(
-            [
-                f"{count} not match the study:",
-                *lines,
-                "To recompute, run the study again after:",
-                f"  {command}",
-            ]
-        )
+        "\n".join([f"{count} not match the study:", *lines, "To recompute, run the study again after:", f"  {command}"])
     )
 
 
@@ -109,10 +98,13 @@ def _rows(plan: Plan, results: list[Result], series: list[Series]) -> dict[str, 
     by_run = [result.record | result.row for result in results]
     stepped = {result for one in series if one.axis == "step" for result in one.members}
     # A sweep of steps at one spacing is no attempt at an order in space.
-    refined = [
-        one for one in series if one.axis == "step" or len(one.members) > 1 or one.members[0] not in stepped
+    refined = [one for one in series if one.axis == "step" or len(one.members) > 1 or one.members[0] not in stepped]
+    threshold = plan.analyses.departure.threshold if plan.analyses.departure else 0.0
+    followed = [
+        result
+        for result in results
+        if "error_history" in result.record and result.record.get("reference_error", 0) < CONTAMINATION * threshold
     ]
-    departure = plan.analyses.departure
     return {
         "errors": by_run,
         "drift": by_run,
@@ -124,18 +116,9 @@ def _rows(plan: Plan, results: list[Result], series: list[Series]) -> dict[str, 
         "dispersion": dispersion_rows(plan),
         "kink_speed": _listed(results, "kink_speeds", ("t_from", "t_to", "speed")),
         "kink_position": _listed(results, "kink_track", ("t", "kink_position", "speed"), by_column=True),
-        "error_history": _listed(
-            _with_reference(results), "error_history", ("t", "error_max"), by_column=True
-        ),
-        "departure": (
-            result.record | result.row | {"threshold": departure and departure.threshold}
-            for result in _with_reference(results)
-        ),
+        "error_history": _listed(followed, "error_history", ("t", "error_max"), by_column=True),
+        "departure": (result.record | result.row | {"threshold": threshold} for result in followed),
     }
-
-
-def _with_reference(results: list[Result]) -> list[Result]:
-    return [result for result in results if result.ok and result.record["reference"] != "richardson"]
 
 
 def _listed(

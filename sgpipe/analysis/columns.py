@@ -42,7 +42,7 @@ TABLES = {
     "skipped": Layout(("reason",)),
     "kink_speed": Layout(("spacing", "t_from", "t_to", "speed"), ("run",)),
     "kink_position": Layout(("spacing", "t", "kink_position", "speed"), ("run",)),
-    "departure": Layout(("spacing", "threshold", "departure_time", "error_max_worst"), ("run",)),
+    "departure": Layout(("spacing", "threshold", "departure_time"), ("run",)),
     "error_history": Layout(("spacing", "t", "error_max"), ("run",)),
     "dispersion": Layout(
         ("spacing", "branch", "k", "omega", "group_velocity", "continuum_omega", "continuum_group_velocity"),
@@ -50,7 +50,6 @@ TABLES = {
         by_case=False,
     ),
 }
-CURVES = ("kink_position", "error_history", "dispersion")  # long tables that the figures show
 TEXT = {
     "scheme",
     "frame",

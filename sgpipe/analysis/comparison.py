@@ -16,9 +16,7 @@ _ABOVE_NOISE = 3
 def _partner(result: Result, candidates: list[Result]) -> Result | None:
     """The baseline's run with the same time integration; or its most accurate, if either has its own step."""
     spec = result.run.spec
-    fitting = [
-        c for c in candidates if spec.has_own_step or c.run.spec.has_own_step or c.run.spec.time == spec.time
-    ]
+    fitting = [c for c in candidates if spec.has_own_step or c.run.spec.has_own_step or c.run.spec.time == spec.time]
     return min(fitting, key=lambda c: c.record["time_error"] if c.ok else math.inf, default=None)
 
 
@@ -34,6 +32,8 @@ def _ratios(result: Result, baseline: Result | None) -> dict[str, Any]:
         notes.append("there is no reference for the error")
     elif other["error_max"] > _ABOVE_NOISE * max(floors.values()):
         ratios["error_ratio"] = own["error_max"] / other["error_max"]
+        if own["error_max"] < max(result.floors.values()) * _ABOVE_NOISE:
+            notes.append("the error is at its floor, so its ratio is only a bound")
     else:
         notes.append("the baseline's error is at noise level")
     drifts = [record.get("continuum_energy_drift") for record in (own, other)]

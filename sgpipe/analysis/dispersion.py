@@ -24,10 +24,7 @@ def dispersion_rows(plan: Plan) -> Iterator[dict[str, Any]]:
     for lattice, columns in lattices.values():
         k, frame = _PHASES / lattice.dx, lattice.frame
         omega, continuum = lattice.frequencies(k), frame.frequencies(k)
-        speed, continuum_speed = (
-            _group_velocity(lattice.frequencies, k),
-            _group_velocity(frame.frequencies, k),
-        )
+        speed, continuum_speed = (_group_velocity(lattice.frequencies, k), _group_velocity(frame.frequencies, k))
         keys = {"scheme": lattice.scheme.name, "frame": frame.name, **columns, "spacing": lattice.dx}
         for branch in range(omega.shape[1]):
             nearest = int(np.abs(continuum[0] - omega[0, branch]).argmin())

@@ -16,7 +16,6 @@ HEADINGS = {
     "order_l2": "L2 order",
     "order_fit": "fit",
     "order_fit_uncertainty": "±",
-    "error_max_worst": "worst error",
     "lax_drift": "Lax drift",
     "continuum_energy_drift": "continuum drift",
     "solver_seconds": "seconds",
@@ -33,17 +32,13 @@ def cell(column: str, value: Any) -> str:
     if column in ("target_error", "bound"):
         return f"{value:.0e}"
     measured = column.startswith(_MEASURED) or column.endswith(_MEASURED)
-    return (
-        f"{value:.2e}" if measured and not column.startswith(("parameters.", "scheme.")) else f"{value:.6g}"
-    )
+    return f"{value:.2e}" if measured and not column.startswith(("parameters.", "scheme.")) else f"{value:.6g}"
 
 
 def as_text(name: str, table: pd.DataFrame, swept: list[str], without: tuple[str, ...] = ()) -> pd.DataFrame:
     """The shown columns as strings, less those that are empty throughout."""
     columns = [c for c in (*key_columns(name, swept), *TABLES[name].shown) if c not in without]
-    text = pd.DataFrame(
-        {column: [cell(column, value) for value in table[column].tolist()] for column in columns}
-    )
+    text = pd.DataFrame({column: [cell(column, value) for value in table[column].tolist()] for column in columns})
     return text.loc[:, (text != "").any()] if len(text) else text
 
 

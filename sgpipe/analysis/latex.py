@@ -37,7 +37,7 @@ def _character(character: str) -> str:
     if character in _GREEK:
         name = unicodedata.name(character).split()[-1].lower().replace("lamda", "lambda")
         return f"$\\{name.capitalize() if character.isupper() else name}$"
-    letter, *marks = unicodedata.normalize("NFD", character)
+    letter, *marks = list(unicodedata.normalize("NFD", character))
     if letter.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
         return f"\\{_ACCENTS[marks[0]]}{{{letter}}}"
     return " " if character.isspace() else f"U+{ord(character):04X}"
@@ -56,10 +56,7 @@ def to_latex(name: str, table: pd.DataFrame, swept: list[str]) -> str:
     text = as_text(name, table, swept, without=("frame", *(_LONG_TEXT if name != "skipped" else ())))
     is_text = [column in TEXT or not pd.api.types.is_numeric_dtype(table[column]) for column in text]
     rows = [
-        " & ".join(
-            escape(value) if left else _number(value) for value, left in zip(row, is_text, strict=True)
-        )
-        + r" \\"
+        " & ".join(escape(value) if left else _number(value) for value, left in zip(row, is_text, strict=True)) + r" \\"
         for row in text.to_numpy().tolist()
     ]
     head = [

@@ -1,5 +1,6 @@
 """Mapping a function over many files with dask. Never in threads, since netCDF4 is not thread-safe."""
 
+import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -30,6 +31,8 @@ def _mapper(workers: int, **options: Any) -> Map:
 def dask_map(workers: int, address: str = "") -> Iterator[Map]:
     """On `workers` local processes, or on the dask.distributed scheduler at `address`."""
     if not address:
+        # One thread in each worker, so that no number depends on how many there are.
+        os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
         yield _mapper(
             workers, scheduler="processes" if workers > 1 else "synchronous", num_workers=workers, chunksize=1
         )

@@ -51,7 +51,7 @@ class Task:
 def check_reference(file: RunFile) -> Record:
     try:
         with open_run(*file) as run:
-            if run.status != "ok":
+            if "reference_error" not in run.variables:
                 return {"error": np.inf}
             for index in range(len(run["t"])):
                 run["u"][index]
@@ -135,24 +135,20 @@ def _first_crossing(t: Array, values: Array, level: float) -> float | None:
 
 def relative_changes(run: Any) -> dict[str, Array]:
     """Each sampled invariant's change since t = 0, over the energy. A vacuum has none to divide by."""
-    names = [
-        name for name in ("energy", "momentum", "continuum_energy") if f"{name}_sampled" in run.variables
-    ]
+    names = [name for name in ("energy", "momentum", "continuum_energy") if f"{name}_sampled" in run.variables]
     series = {name: run[f"{name}_sampled"][:] for name in names}
     continuum = abs(series["continuum_energy"][0])
     own = abs(series.get("energy", series["continuum_energy"])[0])
     if min(own, continuum) < 1e-24:
         return {}
-    return {
-        name: (v - v[0]) / (continuum if name == "continuum_energy" else own) for name, v in series.items()
-    }
+    return {name: (v - v[0]) / (continuum if name == "continuum_energy" else own) for name, v in series.items()}
 
 
 def _drifts(run: Any) -> Record:
     sites, t = len(run["x"]), run["t_sample"][:]
     # The steps add their rounding at random, and densities carry a factor 1/spacing².
     energy = max(abs(run["continuum_energy"][0]), 1e-24)
-    noise = EPSILON * (100 * run.steps**0.5 + 100 * sites**0.5 / run.spacing / max(energy, 1e-3))
+    noise = EPSILON * (10 * run.steps**0.5 + 100 * sites**0.5 / run.spacing / max(energy, 1e-3))
     found = {name: drift(t, change, noise) for name, change in relative_changes(run).items()}
     if "lax_drift" in run.variables:
         found["lax"] = drift(run["t"][:], run["lax_drift"][:], noise + 10 * EPSILON * sites)
@@ -171,9 +167,4 @@ def distance_between(pair: tuple[RunFile, RunFile]) -> Record:
             for index in range(len(coarse["t"]))
         ]
     maximum, l2 = np.array(norms).T
-    return {
-        "error_max": maximum[-1],
-        "error_l2": l2[-1],
-        "error_max_worst": maximum.max(),
-        "error_l2_worst": l2.max(),
-    }
+    return {"error_max": maximum[-1], "error_l2": l2[-1], "error_max_worst": maximum.max(), "error_l2_worst": l2.max()}

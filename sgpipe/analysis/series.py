@@ -14,6 +14,7 @@ from sgpipe.study.plan import Run
 ERRORS = ("error_max", "error_l2", "error_max_worst", "error_l2_worst")
 _STEP_COLUMNS = ("time.step", "time.courant")
 _CONVERGED_REFERENCE = 1e-8
+_SLOWEST_CONVERGENCE = 0.25
 
 
 @dataclass(eq=False)
@@ -106,10 +107,7 @@ class Series:
         spacing = first.run.spec.spacing if self.axis == "step" else None
         known = {"axis": self.axis, "spacing": spacing, "reference": self.reference}
         return (
-            keys
-            | known
-            | asdict(judgement)
-            | {"expected": None if judgement.verdict == "not-applicable" else expected}
+            keys | known | asdict(judgement) | {"expected": None if judgement.verdict == "not-applicable" else expected}
         )
 
 
@@ -161,16 +159,18 @@ def fill_errors(series: Series) -> None:
         if not norm.endswith("worst"):
             for result, order in zip(reversed(finished), reversed(orders), strict=False):
                 result.record[norm.replace("error", "order")] = order
-        if series.reference == "richardson" and points:
-            power = _extrapolation_order(orders, series.expected)
+        if series.reference == "richardson" and points and (power := _extrapolation_order(orders, series.expected)):
             errors = [point.value / (1 - (point.finer / point.size) ** power) for point in points]
             errors.append(errors[-1] * (points[-1].finer / points[-1].size) ** power)
             for result, error in zip(finished, errors, strict=True):
                 result.record[norm] = error
 
 
-def _extrapolation_order(orders: list[float | None], expected: float | None) -> float:
-    """The observed order, but no more than is declared, so that the error is not underrated."""
+def _extrapolation_order(orders: list[float | None], expected: float | None) -> float | None:
+    """The observed order, but no more than is declared, so that the error is not underrated.
+
+    None if the runs do not approach each other, since then they say nothing about their errors.
+    """
     declared = expected if expected and expected != float("inf") else 4.0
-    observed = orders[-1] if orders and orders[-1] is not None else min(declared, 2.0)
-    return min(max(observed, 0.25), declared)
+    observed = orders[-1] if orders else min(declared, 2.0)
+    return min(observed, declared) if observed and observed > _SLOWEST_CONVERGENCE else None

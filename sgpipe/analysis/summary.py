@@ -35,9 +35,7 @@ def summary_dataset(tables: Mapping[str, pd.DataFrame], plan: Plan) -> xarray.Da
     return dataset
 
 
-def _add(
-    dataset: xarray.Dataset, table: pd.DataFrame, dimension: str, prefix: str, labels: list[str]
-) -> None:
+def _add(dataset: xarray.Dataset, table: pd.DataFrame, dimension: str, prefix: str, labels: list[str]) -> None:
     for column, values in table.items():
         numeric = pd.api.types.is_numeric_dtype(values)
         array = values.astype(float).to_numpy() if numeric else values.fillna("").to_numpy(dtype=str)

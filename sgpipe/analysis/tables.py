@@ -31,15 +31,12 @@ def _typed(table: pd.DataFrame, text: set[str]) -> pd.DataFrame:
 def make_table(name: str, rows: Iterable[dict[str, Any]], plan: Plan) -> pd.DataFrame:
     columns = [*key_columns(name, plan.swept), *TABLES[name].shown, *TABLES[name].further]
     return _typed(
-        pd.DataFrame([[row.get(column) for column in columns] for row in rows], columns=columns),
-        text_columns(plan),
+        pd.DataFrame([[row.get(column) for column in columns] for row in rows], columns=columns), text_columns(plan)
     )
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    guarded = table.map(
-        lambda cell: f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_START) else cell
-    )
+    guarded = table.map(lambda cell: f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_START) else cell)
     whole = {column: "Int64" for column in _WHOLE if column in table}
     write_text(path, guarded.astype(whole).to_csv(index=False, lineterminator="\n"))
 

@@ -2,24 +2,24 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
 CONTAMINATION = 0.03  # a floor this share of an error moves the order of a halving by 0.04
 MATCH = 0.1
-_SETTLED_NEAR_EXPECTED = 0.3  # how much the order may still be moving, where it already matches
 _RESOLVED = 1e-8
+_SATURATED = 1.0
 _STEEPER_THAN_POWERS = 6.0
 
 _FLOORS = {
-    "time": ("the time error ({:.1e}) is not negligible", "tighten time.tolerance or shorten time.step"),
-    "seam": ("a tail at the seam of the ring ({:.1e}) spoils the error", "increase length or shorten t_end"),
-    "reference": (
-        "the error is at the floor of the reference ({:.1e})",
-        "use coarser {axis}s or shorten t_end",
+    "time": (
+        "the time error ({:.1e}) is not negligible",
+        "tighten time.tolerance or shorten time.step (or t_end, if the data are unstable)",
     ),
+    "seam": ("a tail at the seam of the ring ({:.1e}) spoils the error", "increase length or shorten t_end"),
+    "reference": ("the error is at the floor of the reference ({:.1e})", "use coarser {axis}s or shorten t_end"),
     "rounding": ("the error is at the floor of rounding ({:.1e})", "use coarser {axis}s"),
 }
 
@@ -90,9 +90,7 @@ def _clean_window(points: Sequence[Point]) -> list[Point]:
     return next((stretch for stretch in reversed(stretches) if len(stretch) > 1), [])
 
 
-def _exponential(
-    points: Sequence[Point], window: list[Point], expected: float | None, axis: str
-) -> Judgement | None:
+def _exponential(points: Sequence[Point], window: list[Point], expected: float | None, axis: str) -> Judgement | None:
     finest, smooth = points[-1], expected == math.inf
     clean = [point for point in points if not point.floor]
     # Sizes finer than the first on the floor say nothing about how fast the error fell.
@@ -108,13 +106,8 @@ def _exponential(
             f"{name.get(finest.floor, 'rounding')} ({level:.1e}) by {axis} {(landing or points[0]).size:.4g}"
         )
         return Judgement("resolved", reason, convergence="exponential")
-    rising = all(fine > 1.2 * coarse for coarse, fine in pairwise(orders[-2:]))
-    if (
-        orders
-        and rising
-        and orders[-1] > (3 if len(orders) > 1 else steep)
-        and (smooth or (expected is None and len(orders) > 1 and orders[-1] > steep))
-    ):
+    rising = len(orders) > 1 and orders[-1] > 1.2 * orders[-2]
+    if rising and ((smooth and orders[-1] > 3) or (expected is None and orders[-1] > steep)):
         coarse, fine = window[-2:]
         rate = math.log(coarse.value / fine.value) / (1 / fine.size - 1 / coarse.size)
         reason = f"the error falls exponentially, as exp(−{rate:.3g}/{axis}), so it has no order"
@@ -134,9 +127,7 @@ def _fit(window: list[Point], orders: list[float]) -> tuple[float, float | None,
     uncertainty = abs(orders[-1] - orders[-2]) if len(orders) > 1 else None
     if count > 2:
         # The scatter is not random but a bend, so the standard error alone would be too hopeful.
-        scatter = math.sqrt(
-            ((y - slope * x - intercept) ** 2).sum() / (count - 2) / ((x - x.mean()) ** 2).sum()
-        )
+        scatter = math.sqrt(((y - slope * x - intercept) ** 2).sum() / (count - 2) / ((x - x.mean()) ** 2).sum())
         uncertainty = max(scatter, abs(slope - orders[-1]))
     return float(slope), uncertainty, used[0].size, used[-1].finer or used[-1].size
 
@@ -146,6 +137,11 @@ def _algebraic(
 ) -> tuple[str, str]:
     order = orders[-1]
     matches = expected is not None and abs(order - expected) <= MATCH
+    if window[-1].value > _SATURATED:
+        return (
+            "unreliable",
+            f"the {axis}s are not yet asymptotic: the error is as large as the solution; use finer ones, or end sooner",
+        )
     if runs < 3 or (len(orders) < 2 and not matches):
         return "unreliable", f"too few points to tell whether the order has settled; add a {axis}"
     moving = 0.0
@@ -153,13 +149,13 @@ def _algebraic(
         # How far the order would still move on the way to size 0, if it went on linearly.
         coarser, finer = (math.sqrt(a.size * b.size) for a, b in pairwise(window[-3:]))
         moving = (order - orders[-2]) * finer / (coarser - finer)
+    # Calling an order unexpected needs the firmest evidence, and confirming one the least.
     approaching = expected is not None and abs(order + 2 * moving - expected) <= MATCH + abs(moving)
-    if abs(moving) > (_SETTLED_NEAR_EXPECTED if matches else MATCH) or (approaching and not matches):
+    if abs(moving) > (3 * MATCH if matches else 2 * MATCH if expected is None else MATCH) or (
+        approaching and not matches
+    ):
         shown = " to ".join(f"{value:.2f}" for value in orders[-2:])
-        return (
-            "unreliable",
-            f"the {axis}s are not yet asymptotic: the order moves from {shown}; add finer {axis}s",
-        )
+        return ("unreliable", f"the {axis}s are not yet asymptotic: the order moves from {shown}; add finer {axis}s")
     if order < MATCH:
         return (
             "unexpected",
@@ -176,9 +172,7 @@ def _algebraic(
     return "unexpected", f"the order has settled at {order:.2f}, not {wanted}: {advice}"
 
 
-def judge(
-    points: Sequence[Point], runs: int, failures: Sequence[str], expected: float | None, axis: str
-) -> Judgement:
+def judge(points: Sequence[Point], runs: int, failures: Sequence[str], expected: float | None, axis: str) -> Judgement:
     """`points` run from coarse to fine, and come from the `runs` runs that finished."""
     notes = [f"{failure}; remove that {axis} or see the run's log" for failure in failures[-1:]]
     if len(points) < 2:
@@ -187,7 +181,7 @@ def judge(
     window = _clean_window(points)
     found = _exponential(points, window, expected, axis) if axis == "spacing" else None
     if found:
-        return Judgement(**{**vars(found), "reason": ". Also, ".join([found.reason, *notes])})
+        return replace(found, reason=". Also, ".join([found.reason, *notes]))
     spoilt = [point for point in points if point.floor and (not window or point.size < window[-1].size)]
     floors = [_floor_reason(point, axis) for point in spoilt[:1]]
     if not window:

@@ -41,8 +41,7 @@ _POSITION = "Where it stands at t = 0, in the x of each frame."
 
 class SolitonCase(Model):
     start: Start = Field(
-        "continuum",
-        description="`lattice` starts from the scheme's exact lattice solution and measures against it.",
+        "continuum", description="`lattice` starts from the scheme's exact lattice solution and measures against it."
     )
 
     def data(self, frame: Frame, length: float) -> Solitons:
@@ -116,9 +115,7 @@ class SolitonMix(SolitonCase):
     def _regular(self) -> Self:
         parts = self.parts()
         count = sum(len(part.p) for part in parts)
-        limits.enforce(
-            count, limits.SOLITONS, "solitons (a breather counts twice)", "use fewer", ("members",)
-        )
+        limits.enforce(count, limits.SOLITONS, "solitons (a breather counts twice)", "use fewer", ("members",))
         for (i, first), (j, second) in combinations(enumerate(parts), 2):
             if abs(first.p[0] - second.p[0]) < 1e-8:
                 raise InputError(
@@ -156,9 +153,7 @@ class FormulaCase(Model):
 
     kind: Literal["formula"]
     u: Text = Field(description="u at t = 0.")
-    u_t: Text = Field(
-        "0", description="u_t at t = 0. Ignored, with a notice, in frames where it is not free."
-    )
+    u_t: Text = Field("0", description="u_t at t = 0. Ignored, with a notice, in frames where it is not free.")
     parameters: dict[str, Number] = Field({}, description="Named numbers for the formulas.")
     frame: FrameName = Field("lab", description="The case runs on the schemes of this frame.")
 
@@ -212,9 +207,7 @@ KINDS: dict[str, type[Case]] = {
 
 def kind_of(mapping: Any, kinds: Mapping[str, type[Case]] = KINDS) -> str:
     if not isinstance(mapping, Mapping):
-        raise InputError(
-            f"expected keys such as {{kind: kink, velocity: 0.3}}, but found {describe(mapping)}"
-        )
+        raise InputError(f"expected keys such as {{kind: kink, velocity: 0.3}}, but found {describe(mapping)}")
     for key, value in mapping.items():
         if str(key).lower() == "kind":
             with located(key):

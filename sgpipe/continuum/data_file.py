@@ -30,7 +30,7 @@ class Samples:
     def digest(self) -> str:
         return hashlib.sha256(np.array([self.x, self.u, self.u_t]).tobytes()).hexdigest()
 
-    def place(self, index: int) -> str:
+    def place(self, index: int | np.integer) -> str:
         return f"{self.row_word} {self.rows[index]}"
 
 
@@ -52,9 +52,7 @@ def _read(path: Path, version: tuple[int, ...]) -> Samples:
     columns.setdefault("u_t", np.zeros(len(rows)))
     for name, values in columns.items():
         for index in np.flatnonzero(~np.isfinite(values))[:1]:
-            raise InputError(
-                f"{path}: {word} {rows[index]}: {name} is {values[index]}, but it must be finite"
-            )
+            raise InputError(f"{path}: {word} {rows[index]}: {name} is {values[index]}, but it must be finite")
     order = np.argsort(columns["x"], kind="stable")
     table, rows = np.array([columns[name] for name in COLUMNS])[:, order], rows[order]
     repeated = np.diff(table[0]) == 0

@@ -29,7 +29,7 @@ class FormulaData:
         self._formulas = {"u": Formula(u, ["x", *self._values]), "u_t": Formula(u_t, ["x", *self._values])}
         self._length = length
         self._ends = np.array([-length, length]) / 2
-        probe = np.linspace(*self._ends, 257)
+        probe = np.linspace(-length / 2, length / 2, 257)
         self.has_velocity = bool(self._evaluate("u_t", probe).any())
         left, *_, right = self._evaluate("u", probe)
         with located("u"):

@@ -34,9 +34,7 @@ class SampledData:
             last = min(last, np.searchsorted(samples.x, length / 2 + self._slack(samples)))
         self._x = samples.x[first:last]
         self._rise = 2 * np.pi * self.winding / length
-        self._periodic = np.column_stack(
-            [samples.u[first:last] - self._rise * self._x, samples.u_t[first:last]]
-        )
+        self._periodic = np.column_stack([samples.u[first:last] - self._rise * self._x, samples.u_t[first:last]])
         if len(self._x) < limits.MIN_SITES:
             raise InputError(f"{samples.path}: only {len(self._x)} points lie on the ring", ("path",))
 

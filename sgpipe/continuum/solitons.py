@@ -1,6 +1,6 @@
 """Multi-soliton solutions U = 4 arg τ, where τ sums a product over every subset of the solitons."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -11,7 +11,8 @@ from sgpipe.continuum.frames import Frame
 from sgpipe.continuum.ring import Array
 
 _NEGLIGIBLE = 50.0  # a term this many e-folds below the largest is lost in rounding
-_TERMS_AT_ONCE = 100_000
+_GROWTH = 100.0  # e-folds by which a term may change between the middle and the end of a stretch
+_POINTS_AT_ONCE = 4096
 
 
 class Soliton(NamedTuple):
@@ -130,23 +131,25 @@ class Solitons:
         tau, change = self._sum(x, origin, rates)
         return 4 * (change / tau).imag
 
-    def _sum(self, x: Array, origin: Array, *rates: Array) -> Array:
-        """τ and its derivatives at the given rates, each point on a scale of its own."""
+    def _sum(self, x: Array, origin: Array, rates: Array | None = None) -> Array:
+        """τ, and its derivative if the phases change at `rates`. Each stretch of x has a scale of its own."""
+        x = np.asarray(x, float)
         offset, slope = self._log_weights + _subset_sums(origin), _subset_sums(self.k)
-        factors = np.array([np.ones(len(slope)), *(_subset_sums(rate) for rate in rates)])
-        return _exponential_sum(np.asarray(x, float), offset, slope, factors)
+        factors = [1] if rates is None else [1, _subset_sums(rates)]
+        result = np.empty((len(factors), len(x)), complex)
+        for points in _stretches(x, 2 * _GROWTH / self.k.real.sum()):
+            result[:, points] = _exponential_sum(x[points], offset, slope, factors)
+        return result
 
     def _rough_angle(self, x: Array, origin: Array) -> Any:
         """The continuous branch of arg τ that vanishes far to the left, to within less than π."""
         if len(self.p) <= 2:  # each p turns τ by at most π/2
             return self.winding * np.pi / 4
         # The points x may be too far apart to follow the angle, so follow it through each core.
-        cores = []
-        for k, phase, pairs in zip(self.k, origin.real, self._pairs.real, strict=True):
-            reach = 12 + np.abs(pairs).sum()
-            count = int(2 * reach * len(self.p) * abs(k) / k.real)
-            cores.append((np.linspace(-reach, reach, count) - phase) / k.real)
-        path = np.sort(np.concatenate(cores))
+        step = 1 / np.abs(self.k).sum()
+        reach = 12 + np.abs(self._pairs.real).sum(axis=1)
+        first, last = (np.round((side * reach - origin.real) / self.k.real / step) for side in (-1, 1))
+        path = np.unique(np.concatenate(list(map(np.arange, first, last)))) * step
         return np.interp(x, path, np.unwrap(np.angle(self._sum(path, origin)[0])))
 
 
@@ -157,17 +160,30 @@ def _subset_sums(values: Array) -> Array:
     return sums
 
 
-def _exponential_sum(x: Array, offset: Array, slope: Array, factors: Array) -> Array:
-    """Σ factor · exp(offset + slope x), divided by the size of its largest term."""
-    if len(x) > 1 and len(x) * len(offset) > _TERMS_AT_ONCE:
-        # Sizes are linear in x, so a term that one rival dwarfs at both ends never matters between.
-        ends = offset.real + np.outer([x.min(), x.max()], slope.real)
-        rival = ends[:, ends.sum(axis=0).argmax(), None]
-        keep = (ends > rival - _NEGLIGIBLE).any(axis=0)
-        offset, slope, factors = offset[keep], slope[keep], factors[:, keep]
-        if len(x) * len(offset) > _TERMS_AT_ONCE:
-            return np.hstack(
-                [_exponential_sum(half, offset, slope, factors) for half in np.array_split(x, 2)]
-            )
-    exponents = offset[:, None] + slope[:, None] * x
-    return np.einsum("rs,sx->rx", factors, np.exp(exponents - exponents.real.max(axis=0)))
+def _stretches(x: Array, width: float) -> Iterator[Array]:
+    """Indices of points that lie within `width` of each other, a limited number at a time."""
+    order = np.argsort(x, kind="stable")
+    ordered, first = x[order], 0
+    while first < len(x):
+        last = min(int(np.searchsorted(ordered, ordered[first] + width, "right")), first + _POINTS_AT_ONCE)
+        yield order[first:last]
+        first = last
+
+
+def _exponential_sum(x: Array, offset: Array, slope: Array, factors: list[Any]) -> list[Array]:
+    """Σ factor · exp(offset + slope x) over all subsets, divided by the largest term at the middle of x.
+
+    A subset is a pair of subsets of two halves of the solitons, and its slope is the sum of theirs.
+    So the sum is a bilinear form, and needs the square root of the number of exponentials.
+    """
+    shape, middle = (-1, 1 << len(slope).bit_length() // 2), (x[0] + x[-1]) / 2
+    exponents = (offset + slope * middle).reshape(shape)
+    exponents -= exponents.real.max()
+    matters = exponents.real > -2 * _GROWTH - _NEGLIGIBLE
+    rows, columns = np.ix_(matters.any(axis=1), matters.any(axis=0))
+    terms = np.exp(
+        exponents[rows, columns], where=matters[rows, columns], out=np.zeros((rows.size, columns.size), complex)
+    )
+    left, right = (np.exp(np.outer(part, x - middle)) for part in (slope[rows * shape[1]], slope[columns]))
+    weights = (np.broadcast_to(factor, slope.shape).reshape(shape)[rows, columns] for factor in factors)
+    return [(left * ((terms * weight) @ right)).sum(axis=0) for weight in weights]

@@ -122,9 +122,7 @@ def _header(above: list[tuple[int, list[str]]], uncommented: set[int]) -> tuple[
     return 0, []
 
 
-def _without_header(
-    rows: list[tuple[int, list[str]]], separator: str
-) -> tuple[list[tuple[int, list[str]]], list[str]]:
+def _without_header(rows: list[tuple[int, list[str]]], separator: str) -> tuple[list[tuple[int, list[str]]], list[str]]:
     row, cells = rows[0]
     widths = {len(cells) for _, cells in rows}
     whole = all(re.fullmatch(r"[+-]?\d+(?:[eE][+-]?\d+)?", cell) for _, cells in rows for cell in cells)

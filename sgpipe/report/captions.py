@@ -10,7 +10,7 @@ FIGURES = {
     "baseline": "Error and drift of the continuum energy, over those of the baseline at the same spacing. "
     "Below 1 a scheme does better.",
     "work-precision": "Error against the time spent stepping, without compilation, imports, diagnostics or "
-    "the error estimate. Times vary from run to run.",
+    "the error estimate. Times of a few milliseconds are rough, and vary from run to run.",
     "space-time": "The field u over space and time, less the vacuum of its frame.",
     "kink-speed": "Position and speed of the kink's centre. The speed is a mean over a twentieth of the run.",
     "departure": "Max-norm distance of u from the reference. The dotted line is the threshold.",

@@ -53,24 +53,13 @@ def space_time(panel: Panel, files: dict[str, RunFile]) -> Figure:
     columns = math.ceil(len(rows) / lines)
     figure = Figure(figsize=(min(WIDTH, 1.5 + 2.5 * columns), 0.7 + 1.6 * lines), layout="constrained")
     all_axes = figure.subplots(lines, columns, squeeze=False, sharex=True, sharey=True)
-    for axes, scheme, frame, (x, t, u) in zip(
-        all_axes.flat, rows["scheme"], rows["frame"], fields, strict=False
-    ):
+    for axes, scheme, frame, (x, t, u) in zip(all_axes.flat, rows["scheme"], rows["frame"], fields, strict=False):
         dx, dt = (x[1] - x[0]) / 2, (t[1] - t[0]) / 2
         extent = (x[0] - dx, x[-1] + dx, t[0] - dt, t[-1] + dt)
         image = axes.imshow(
-            u,
-            colours,
-            vmin=low,
-            vmax=high,
-            extent=extent,
-            origin="lower",
-            aspect="auto",
-            interpolation="bilinear",
+            u, colours, vmin=low, vmax=high, extent=extent, origin="lower", aspect="auto", interpolation="bilinear"
         )
-        axes.set(
-            title=scheme if frame == "lab" or frame in scheme else f"{scheme} ({frame})", ylim=(t[0], t[-1])
-        )
+        axes.set(title=scheme if frame == "lab" or frame in scheme else f"{scheme} ({frame})", ylim=(t[0], t[-1]))
         axes.grid(False)
     for index, axes in enumerate(all_axes.flat):
         if index >= len(rows):

@@ -14,16 +14,7 @@ from sgpipe.analysis.parallel import dask_map
 from sgpipe.analysis.records import RunFile
 from sgpipe.analysis.tables import read_table
 from sgpipe.report import field_plots, history_plots, refinement_plots
-from sgpipe.report.panels import (
-    Panel,
-    finest,
-    history_panels,
-    pages,
-    refinement_panels,
-    spread,
-    variants,
-    with_spacing,
-)
+from sgpipe.report.panels import Panel, finest, history_panels, pages, refinement_panels, spread, variants, with_spacing
 from sgpipe.report.style import apply_theme, scheme_styles
 from sgpipe.study import outputs
 from sgpipe.study.plan import Plan, plan_file
@@ -43,9 +34,7 @@ def _save(job: Job) -> None:
     figure = job.draw()
     figure.savefig(f"{job.path}.png", dpi=_DPI, metadata={"Software": None})
     figure.set_layout_engine("none")  # the layout is the costly part, and it is settled now
-    figure.savefig(
-        f"{job.path}.pdf", dpi=_DPI, metadata={"CreationDate": None, "Creator": None, "Producer": None}
-    )
+    figure.savefig(f"{job.path}.pdf", dpi=_DPI, metadata={"CreationDate": None, "Creator": None, "Producer": None})
 
 
 class _Figures:
@@ -70,15 +59,9 @@ class _Figures:
         yield from self._analyses()
         measured = finished[(finished["error_max"] > 0) & (finished["reference"] != "lattice")]
         refined = list(refinement_panels(measured, swept))
-        yield (
-            "convergence",
-            [partial(refinement_plots.convergence, page, styles) for page in pages(iter(refined))],
-        )
+        yield ("convergence", [partial(refinement_plots.convergence, page, styles) for page in pages(iter(refined))])
         stepped = pages(self._step_panels())
-        yield (
-            "time-convergence",
-            [partial(refinement_plots.time_convergence, page, styles) for page in stepped],
-        )
+        yield ("time-convergence", [partial(refinement_plots.time_convergence, page, styles) for page in stepped])
         drifts = pages(history_panels(finished, swept, most=3))
         yield (
             "energy-drift",
@@ -90,10 +73,7 @@ class _Figures:
         timed = pages(panel for panel in refined if panel.x == "spacing")
         yield "work-precision", [partial(refinement_plots.work_precision, page, styles) for page in timed]
         pictures = spread(list(history_panels(finished, swept, most=1)), 8)
-        yield (
-            "space-time",
-            [partial(field_plots.space_time, panel, self._files([panel])) for panel in pictures],
-        )
+        yield ("space-time", [partial(field_plots.space_time, panel, self._files([panel])) for panel in pictures])
 
     def _step_panels(self) -> Iterator[Panel]:
         steps = [column for column in self._swept if column in _STEP_COLUMNS]
@@ -119,10 +99,7 @@ class _Figures:
             waves = self._table("dispersion")
             parameters = [column for column in swept if column in waves]
             parts = spread([part for _, part in waves.groupby("spacing", sort=False)], 3)
-            yield (
-                "dispersion",
-                [partial(history_plots.dispersion, part, styles, parameters) for part in parts],
-            )
+            yield ("dispersion", [partial(history_plots.dispersion, part, styles, parameters) for part in parts])
 
 
 def draw_figures(study: Path, workers: int) -> None:

@@ -25,9 +25,7 @@ def _curve(axes: Axes, x: Any, y: Any, scheme: str, styles: Styles) -> None:
     turn = (list(styles).index(scheme) + 0.5) / len(styles)
     marks = np.unique(((np.arange(4) + turn) / 4 * (len(x) - 1)).round().astype(int)).tolist()
     if len(x):
-        seaborn.lineplot(
-            x=x, y=y, ax=axes, estimator=None, sort=False, markevery=marks, legend=False, **styles[scheme]
-        )
+        seaborn.lineplot(x=x, y=y, ax=axes, estimator=None, sort=False, markevery=marks, legend=False, **styles[scheme])
 
 
 def _finish(figure: Figure, axes: Any, panels: list[Panel], labels: list[str], styles: Styles) -> Figure:
@@ -49,20 +47,12 @@ def energy_drift(panels: list[Panel], styles: Styles, files: dict[str, RunFile])
                 t, changes = run["t_sample"][1:], relative_changes(run)
             for one, name in zip(column, ("energy", "continuum_energy"), strict=True):
                 if name in changes:
-                    _curve(
-                        one,
-                        t,
-                        np.maximum(np.maximum.accumulate(np.abs(changes[name]))[1:], 1e-16),
-                        scheme,
-                        styles,
-                    )
+                    _curve(one, t, np.maximum(np.maximum.accumulate(np.abs(changes[name]))[1:], 1e-16), scheme, styles)
     for one in axes[:, 0]:
         if not any(other.lines for other in one.get_shared_y_axes().get_siblings(one)):
             one.set_ylim(1e-16, 1)
         one.set_yscale("log")
-    return _finish(
-        figure, axes, panels, ["drift of the lattice's energy", "drift of the continuum energy"], styles
-    )
+    return _finish(figure, axes, panels, ["drift of the lattice's energy", "drift of the continuum energy"], styles)
 
 
 def kink_speed(panels: list[Panel], styles: Styles) -> Figure:
@@ -103,9 +93,7 @@ def dispersion(table: pd.DataFrame, styles: Styles, swept: list[str]) -> Figure:
                 _curve(one, phase, part[column], part["scheme"].iloc[0], styles)
         middle = rows[rows["k"] * rows["spacing"] > 0.15 * np.pi]
         top.set_ylim(_window(middle["continuum_omega"].to_numpy(), middle["omega"].to_numpy()))
-        bottom.set_ylim(
-            _window(middle["continuum_group_velocity"].to_numpy(), middle["group_velocity"].to_numpy())
-        )
+        bottom.set_ylim(_window(middle["continuum_group_velocity"].to_numpy(), middle["group_velocity"].to_numpy()))
         top.set_title(f"{frame}, Δ = {rows['spacing'].iloc[0]:.3g}" if frame == "lab" else frame)
         bottom.set(xlabel="kΔ / π", xlim=(0, 1))
     axes[0, 0].set_ylabel("frequency ω")
@@ -118,7 +106,5 @@ def dispersion(table: pd.DataFrame, styles: Styles, swept: list[str]) -> Figure:
 def _window(continuum: Array, lattice: Array) -> tuple[float, float]:
     """Limits that show the continuum, and let an unbounded branch leave the picture."""
     reach = 1.8 * np.abs(continuum).max()
-    low, high = np.clip(
-        [min(lattice.min(), continuum.min(), 0), max(lattice.max(), continuum.max(), 0)], -reach, reach
-    )
+    low, high = np.clip([min(lattice.min(), continuum.min(), 0), max(lattice.max(), continuum.max(), 0)], -reach, reach)
     return low - 0.04 * (high - low), high + 0.04 * (high - low)

@@ -12,11 +12,12 @@ from sgpipe.analysis.columns import TEXT
 from sgpipe.analysis.display import as_text, heading
 from sgpipe.analysis.tables import read_table
 from sgpipe.report import captions
-from sgpipe.report.findings import Findings, Tables, count
+from sgpipe.report.findings import Findings, Tables
 from sgpipe.report.terminal import terminal_summary
 from sgpipe.storage import versions
 from sgpipe.study import outputs
 from sgpipe.study.plan import Plan, plan_file
+from sgpipe.text import count
 
 _ROWS = 200
 _OPEN_ROWS = 40
@@ -56,20 +57,18 @@ def _figures(folder: Path) -> list[dict[str, Any]]:
 
 def write_report(study: Path) -> None:
     plan, folder = plan_file(study), study.parent
-    tables = {
-        name: read_table(name, folder, plan) for name in outputs.tables(plan) if name in captions.TABLES
-    }
+    tables = {name: read_table(name, folder, plan) for name in outputs.tables(plan) if name in captions.TABLES}
     shown = {name: _table(name, tables, plan) for name in captions.TABLES if len(tables.get(name, ()))}
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
-    template = jinja2.Environment(
-        loader=loader, autoescape=True, undefined=jinja2.StrictUndefined
-    ).get_template("page.html")
+    template = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined).get_template(
+        "page.html"
+    )
     page = template.render(
         plan=plan,
-        size=f"{count(len(plan.runs), 'run')} of {count(len(plan.schemes), 'scheme')} on {count(len(plan.study.cases), 'case')}",
+        count=count,
         findings=Findings(plan, tables).all(),
-        verification=shown.pop("verification"),
-        tables=shown.values(),
+        verification=_table("verification", tables, plan),
+        tables=[table for name, table in shown.items() if name != "verification"],
         figures=_figures(folder),
         versions=versions(),
     )

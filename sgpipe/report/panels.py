@@ -22,9 +22,7 @@ class Panel(NamedTuple):
 
 def spread(items: Sequence[T], most: int) -> list[T]:
     """At most `most` items, evenly from the first to the last."""
-    return [
-        items[i] for i in np.unique(np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int))
-    ]
+    return [items[i] for i in np.unique(np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int))]
 
 
 def _given(rows: pd.DataFrame, column: str) -> "pd.Series[bool]":
@@ -49,9 +47,7 @@ def variants(rows: pd.DataFrame, columns: list[str], most: int) -> Iterator[tupl
 
 
 def title(case: str, values: dict[str, Any]) -> str:
-    parts = [
-        f"{column.rpartition('.')[2]}\xa0=\xa0{cell(column, value)[:30]}" for column, value in values.items()
-    ]
+    parts = [f"{column.rpartition('.')[2]}\xa0=\xa0{cell(column, value)[:30]}" for column, value in values.items()]
     return textwrap.fill(", ".join([case, *parts]), 34)
 
 
@@ -62,9 +58,7 @@ def finest(rows: pd.DataFrame, swept: list[str]) -> pd.DataFrame:
 
 def with_spacing(text: str, rows: pd.DataFrame) -> str:
     low, high = (f"{value:.3g}" for value in (rows["spacing"].min(), rows["spacing"].max()))
-    return textwrap.fill(
-        f"{text.replace(chr(10), ' ')}, Δ\xa0=\xa0{low if low == high else f'{low}–{high}'}", 34
-    )
+    return textwrap.fill(f"{text.replace(chr(10), ' ')}, Δ\xa0=\xa0{low if low == high else f'{low}–{high}'}", 34)
 
 
 def refinement_panels(table: pd.DataFrame, swept: list[str]) -> Iterator[Panel]:
@@ -73,25 +67,19 @@ def refinement_panels(table: pd.DataFrame, swept: list[str]) -> Iterator[Panel]:
         numeric = {c: rows[c].nunique() for c in swept if pd.api.types.is_numeric_dtype(rows[c])}
         longest = max(numeric, key=numeric.__getitem__, default="")
         if numeric.get(longest, 0) > _VALUES_AS_PANELS:
-            for text, part in variants(
-                finest(rows, swept), [c for c in swept if c != longest], _PANELS_PER_CASE
-            ):
+            for text, part in variants(finest(rows, swept), [c for c in swept if c != longest], _PANELS_PER_CASE):
                 yield Panel(with_spacing(text, part), part, longest)
         else:
             parts = variants(rows, swept, _PANELS_PER_CASE)
             yield from (Panel(text, part, "spacing") for text, part in parts if part["spacing"].nunique() > 1)
 
 
-def history_panels(
-    table: pd.DataFrame, swept: list[str], most: int, every_spacing: bool = False
-) -> Iterator[Panel]:
+def history_panels(table: pd.DataFrame, swept: list[str], most: int, every_spacing: bool = False) -> Iterator[Panel]:
     """Panels for curves in time: one run of each scheme, at the finest spacing or at each."""
     for _, rows in table.groupby("case", sort=False):
         for text, part in variants(rows, swept, most):
             spacings = spread(sorted(part["spacing"].unique(), reverse=True), 3)
-            for chosen in (
-                [part[part["spacing"] == s] for s in spacings] if every_spacing else [finest(part, swept)]
-            ):
+            for chosen in [part[part["spacing"] == s] for s in spacings] if every_spacing else [finest(part, swept)]:
                 yield Panel(with_spacing(text, chosen), chosen, "t")
 
 

@@ -43,8 +43,8 @@ def _lines(axes: Axes, rows: pd.DataFrame, x: str, y: str, styles: Styles) -> No
 def _scales(axes: Axes, rows: pd.DataFrame, x: str) -> None:
     axes.set_yscale("log")
     low, high = axes.get_ylim()
-    if high / low < 30 and low > 1e-4:
-        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low > 4 else np.arange(1, 10)))
+    if high / low < 80 and low > 1e-4:
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low > 7 else range(1, 10)))
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     if high / low > 2:
         axes.yaxis.set_minor_formatter(NullFormatter())
@@ -53,9 +53,7 @@ def _scales(axes: Axes, rows: pd.DataFrame, x: str) -> None:
         axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.3g}"))
         axes.xaxis.set_minor_formatter(NullFormatter())
         if x == "solver_seconds":
-            axes.xaxis.set_major_locator(
-                LogLocator(subs=(1, 3) if np.ptp(np.log10(axes.get_xlim())) < 2.5 else (1,))
-            )
+            axes.xaxis.set_major_locator(LogLocator(subs=(1, 3) if np.ptp(np.log10(axes.get_xlim())) < 2.5 else (1,)))
         else:
             axes.xaxis.set_major_locator(FixedLocator(spread(sorted(rows[x].dropna().unique()), 5)))
             axes.xaxis.set_minor_locator(NullLocator())
@@ -67,12 +65,15 @@ def _slopes(axes: Axes, rows: pd.DataFrame, x: str, y: str) -> None:
         if len(sizes) > 1:
             power = float(str(order))
             near = part[part[x].isin(sizes)]
-            line = 0.5 * (near[y] / near[x] ** power).min() * sizes**power
+            line = (
+                0.5
+                * (rows[y].max() / rows[y][rows[y] > 0].min()) ** -0.04
+                * (near[y] / near[x] ** power).min()
+                * sizes**power
+            )
             axes.plot(sizes, line, color=GUIDE, linewidth=0.7)
             middle = np.sqrt(sizes[0] * sizes[-1]), np.sqrt(line[0] * line[-1])
-            axes.annotate(
-                f"{power:g}", middle, (3, -3), textcoords="offset points", va="top", color="0.35", size=7
-            )
+            axes.annotate(f"{power:g}", middle, (3, -3), textcoords="offset points", va="top", color="0.35", size=7)
 
 
 def _figure(panels: list[Panel], rows: list[Row], styles: Styles, decorate: Any, x: str = "") -> Figure:
@@ -122,6 +123,4 @@ def baseline(panels: list[Panel], styles: Styles) -> Figure:
         for name, select in _groups(panels)
         for column, label in (("error_ratio", "error"), ("drift_ratio", "drift"))
     ]
-    return _figure(
-        panels, rows, styles, lambda axes, *_: axes.axhline(1, color=GUIDE, linewidth=0.7, zorder=1)
-    )
+    return _figure(panels, rows, styles, lambda axes, *_: axes.axhline(1, color=GUIDE, linewidth=0.7, zorder=1))

@@ -20,7 +20,7 @@ _COLOURS = (
     "#000000",
     "#882255",
     "#E69F00",
-    "#44AA99",
+    "#999933",
     "#D55E00",
     "#332288",
     "#0072B2",
@@ -29,7 +29,7 @@ _COLOURS = (
     "#CC79A7",
 )
 _MARKERS = ("D", "s", "p", "^", "<", "o", ">", "v", "P", "X", "d")
-_PLUGIN_COLOURS = ("#AA3377", "#999933", "#661100", "#6699CC", "#117733")
+_PLUGIN_COLOURS = ("#AA3377", "#44AA99", "#661100", "#6699CC", "#117733")
 _PLUGIN_MARKERS = ("*", "h", "H", "8")
 
 Styles = dict[str, dict[str, Any]]
@@ -37,21 +37,22 @@ Styles = dict[str, dict[str, Any]]
 
 def apply_theme() -> None:
     matplotlib.rcdefaults()  # a user's matplotlibrc must not change the figures
-    sizes = {"font.size": 8, "axes.labelsize": 8, "axes.titlesize": 8, "legend.fontsize": 7.5}
-    sizes |= {"xtick.labelsize": 7, "ytick.labelsize": 7}
-    lines = {
+    settings: dict[str, Any] = {
+        **dict.fromkeys(("font.size", "axes.labelsize", "axes.titlesize"), 8),
+        **dict.fromkeys(("xtick.labelsize", "ytick.labelsize", "legend.fontsize"), 7.5),
+        **dict.fromkeys(("axes.linewidth", "xtick.major.width", "ytick.major.width"), 0.6),
+        **dict.fromkeys(("grid.linewidth", "xtick.minor.width", "ytick.minor.width"), 0.4),
+        **dict.fromkeys(("xtick.major.size", "ytick.major.size"), 3),
+        **dict.fromkeys(("xtick.minor.size", "ytick.minor.size"), 1.5),
+        **dict.fromkeys(("axes.spines.top", "axes.spines.right"), False),
         "lines.linewidth": 1.0,
         "lines.markersize": 3.8,
         "lines.markeredgewidth": 0.8,
-        "axes.linewidth": 0.6,
+        "axes.grid": True,
+        "grid.color": "0.92",
+        "pdf.fonttype": 42,  # journals refuse Type 3 fonts
     }
-    ticks = {f"{axis}tick.{kind}.{key}": value for axis in "xy" for kind, key, value in
-             (("major", "size", 3), ("minor", "size", 1.5), ("major", "width", 0.6), ("minor", "width", 0.4))}  # fmt: skip
-    rest = {"pdf.fonttype": 42, "axes.spines.top": False, "axes.spines.right": False, "axes.grid": True}
-    rest |= {"grid.linewidth": 0.4}
-    seaborn.set_theme(
-        "paper", "ticks", font="DejaVu Sans", rc={**sizes, **lines, **ticks, **rest, "grid.color": "0.92"}
-    )
+    seaborn.set_theme("paper", "ticks", font="DejaVu Sans", rc=settings)
 
 
 def scheme_styles(schemes: dict[str, Any]) -> Styles:
@@ -81,10 +82,7 @@ def grid(rows: int, columns: int, row_height: float = 1.9, **sharing: Any) -> tu
 
 def add_legend(figure: Figure, styles: Styles, shown: Iterable[str], *extra: Line2D) -> None:
     names = set(shown)
-    handles = [
-        *(Line2D([], [], label=name, **style) for name, style in styles.items() if name in names),
-        *extra,
-    ]
+    handles = [*(Line2D([], [], label=name, **style) for name, style in styles.items() if name in names), *extra]
     columns = min(len(handles), 4 if figure.get_figwidth() == WIDTH else 2)
     figure.legend(handles=handles, loc="outside lower center", ncols=columns, frameon=False, handlelength=3)
 

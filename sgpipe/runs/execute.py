@@ -36,9 +36,7 @@ def execute(spec: RunSpec) -> "xarray.Dataset":
     if abs(shift) > _NOTABLE_SHIFT:
         notices.append(f"u was shifted by {shift:.4g} to meet the constraint ∫ sin u dx = 0 of its frame")
     del given
-    history, missed = (
-        (march_levels(spec, system, state), None) if spec.has_own_step else integrate(spec, system, state)
-    )
+    history, missed = (march_levels(spec, system, state), None) if spec.has_own_step else integrate(spec, system, state)
     notices += [missed] if missed else []
     for notice in notices:
         log.warning("%s: %s", spec.scheme.name, notice)

@@ -32,7 +32,8 @@ class History:
     failure: tuple[float, str] | None = None  # the time and the cause
 
     def keep_until(self, snapshots: int, t: float) -> None:
-        for values in (self.u, self.u_t, *self.series.values()):
+        del self.u[snapshots:], self.u_t[snapshots:]
+        for values in self.series.values():
             del values[snapshots:]
         samples = sum(time <= t for time in self.sample_times)
         for values in (self.sample_times, *self.samples.values()):

@@ -30,9 +30,7 @@ def soliton_residual(spec: RunSpec, t: float) -> float:
     x = -spec.length / 2 + np.arange(-reach, spec.sites + reach) * spec.spacing
     state = lattice.soliton(spec.data, x, t)
     trimmed = state[:, reach - traced.right.reach :][:, : spec.sites + 2 * traced.right.reach]
-    right = traced.right.evaluate(
-        {row: trimmed[row.field] for row in traced.right.sources}, {"dx": spec.spacing}
-    )
+    right = traced.right.evaluate({row: trimmed[row.field] for row in traced.right.sources}, {"dx": spec.spacing})
     if traced.is_map:
         left = lattice.soliton(spec.data, x, t + spec.spacing)[:, reach : reach + spec.sites]
     else:

@@ -1,6 +1,6 @@
 """One pass from t = 0 to t_end, at a given step."""
 
-from time import perf_counter
+from time import thread_time
 
 import numpy as np
 
@@ -12,13 +12,14 @@ from sgpipe.stepping.explicit import Dop853, Verlet
 from sgpipe.stepping.gauss import Gauss
 from sgpipe.stepping.levels import Levels
 from sgpipe.stepping.system import Breakdown, System
+from sgpipe.stepping.tableau import gauss_tableau
 
 _SITE_STEPS_AT_ONCE = 3_000_000  # a compiled loop cannot be interrupted, so it gets about a second
 
 
 def load_integrator(spec: RunSpec, system: System) -> None:
     """Compile and import beforehand, so that no clock counts it."""
-    _ = system.kernels.right
+    _ = system.kernels.right, system.lattice.mass, system.lattice.jacobian, gauss_tableau(spec.time.method_order // 2)
     if spec.has_own_step:
         _ = native.loop("iterate_map"), system.kernels.backward
     elif spec.time.integrator == "dop853":
@@ -27,16 +28,12 @@ def load_integrator(spec: RunSpec, system: System) -> None:
         native.loop(spec.time.integrator)
 
 
-def _stepper(
-    spec: RunSpec, system: System, state: Array, step: float, companion: bool
-) -> Gauss | Verlet | Dop853:
+def _stepper(spec: RunSpec, system: System, state: Array, step: float, companion: bool) -> Gauss | Verlet | Dop853:
     if spec.time.integrator != "gauss":
         return (Verlet if spec.time.integrator == "verlet" else Dop853)(system, state, step)
     tolerance = spec.time.iteration_tolerance
     # A companion must not share the error of stopping early, or the estimate would miss it.
-    return Gauss(
-        system, state, step, spec.time.method_order, tolerance and tolerance / (10 if companion else 1)
-    )
+    return Gauss(system, state, step, spec.time.method_order, tolerance and tolerance / (10 if companion else 1))
 
 
 def march(spec: RunSpec, system: System, state: Array, per_snapshot: int, companion: bool = False) -> History:
@@ -44,14 +41,12 @@ def march(spec: RunSpec, system: System, state: Array, per_snapshot: int, compan
     step, total = spec.interval / per_snapshot, per_snapshot * (spec.snapshots - 1)
     history = History(step)
     recorder = Recorder(system, history)
-    progress = Progress(
-        f"{'estimating the time error' if companion else 'solving'} (step {step:.3g})", spec.t_end
-    )
+    progress = Progress(f"{'estimating the time error' if companion else 'solving'} (step {step:.3g})", spec.t_end)
     samples = set() if companion else sample_steps(total)
     stepper = None
     try:
         for stop in sorted({*range(0, total + 1, per_snapshot), *samples}):
-            started = perf_counter()
+            started = thread_time()
             if stop:
                 stepper = stepper or _stepper(spec, system, state, step, companion)
                 while (left := stop - stepper.steps_taken) > 0:
@@ -59,7 +54,7 @@ def march(spec: RunSpec, system: System, state: Array, per_snapshot: int, compan
                     progress.reached(stepper.steps_taken * step)
                     if not np.abs(stepper.state).max() < 1e9:
                         raise Breakdown("the solution overflowed")
-                history.seconds += perf_counter() - started
+                history.seconds += thread_time() - started
                 # The stages see only M y, so this changes no later step.
                 state = stepper.state[:] = system.project(stepper.state)
             if stop % per_snapshot:
@@ -79,22 +74,14 @@ def march_levels(spec: RunSpec, system: System, state: Array) -> History:
     """A fully discrete lattice. Its time error is that of interpolating to the snapshots."""
     dx, per_step = spec.spacing, getattr(spec.scheme, "levels", 1)
     history = History(dx / per_step, time_error=0.0)
-    recorder, progress, levels = (
-        Recorder(system, history),
-        Progress("solving", spec.t_end),
-        Levels(system, state),
-    )
+    recorder, progress, levels = (Recorder(system, history), Progress("solving", spec.t_end), Levels(system, state))
     snapshots = [(float(t), True) for t in np.linspace(0, spec.t_end / dx, spec.snapshots)]
     try:
-        for position, is_snapshot in sorted(
-            [*snapshots, *((s, False) for s in sample_steps(int(spec.t_end / dx)))]
-        ):
-            started = perf_counter()
+        for position, is_snapshot in sorted([*snapshots, *((s, False) for s in sample_steps(int(spec.t_end / dx)))]):
             while levels.index < int(position) - (chunk := 20 + _SITE_STEPS_AT_ONCE // system.sites):
                 levels.states(levels.index + chunk // 2, levels.index + chunk // 2)
                 progress.reached(levels.index * dx)
             states, weights, error_weights = levels.around(position)
-            history.seconds += perf_counter() - started
             progress.reached(position * dx)
             nearest = states[int(weights.argmax())]
             if not is_snapshot:
@@ -108,5 +95,5 @@ def march_levels(spec: RunSpec, system: System, state: Array) -> History:
             history.time_error = max(history.time_error or 0.0, error)
     except Breakdown as cause:
         history.failure = levels.index * dx, str(cause)
-    history.steps = levels.index * per_step
+    history.steps, history.seconds = levels.index * per_step, levels.seconds
     return history

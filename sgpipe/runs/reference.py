@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sgpipe import limits, storage
-from sgpipe.continuum.ring import resample
+from sgpipe.continuum.ring import Array, resample
 from sgpipe.runs.spec import RunSpec
 from sgpipe.schemes.spectral import Spectral
 from sgpipe.stepping.settings import Time
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     import xarray
 
 _TOLERANCE = 1e-10
+_FIRST_STEP = 0.125
 _COARSEST_SPACING = 0.1
 _MOST_SITES = 1 << 20
 
@@ -35,23 +36,23 @@ def execute_reference(spec: RunSpec) -> "xarray.Dataset":
     """The run, with `reference_error`: its time error plus its distance to a run on half the sites."""
     from sgpipe.runs.execute import execute  # planning needs only `reference_for`, and must stay light
 
-    def at_two_resolutions(time: dict[str, float]) -> "xarray.Dataset":
-        fine = replace(spec, time=Time.read({"order": spec.time.order, **time}))
-        run, coarse = execute(fine), execute(replace(fine, sites=spec.sites // 2))
-        if coarse.status != "ok":
-            return coarse
-        if run.status == "ok":
-            pairs = zip(run.u.values, coarse.u.values, strict=True)
-            distance = [np.abs(u - resample(half, run.winding, spec.sites)).max() for u, half in pairs]
-            run["reference_error"] = storage.variable(
-                "reference_error", "t", np.add(distance, run.time_error)
-            )
-        return run
+    def run_with(sites: int, **time: float) -> "xarray.Dataset":
+        return execute(replace(spec, sites=sites, time=Time.read({"order": spec.time.order, **time})))
 
-    # On rough data the space error is large, and chasing a small time error would be wasted work.
-    run = at_two_resolutions({"tolerance": 1e-3})
-    if run.status == "ok":
-        space_error = float(run.reference_error.max()) - run.time_error
-        if run.time_error > (tolerance := max(_TOLERANCE, space_error / 10)):
-            run = at_two_resolutions({"tolerance": tolerance})
+    def distance_to_half(run: "xarray.Dataset") -> Array:
+        half = run_with(spec.sites // 2, step=run.time_step) if run.status == "ok" else run
+        if half.status != "ok":
+            return np.full(run.t.size, np.inf)
+        pairs = zip(run.u.values, half.u.values, strict=True)
+        return np.array([np.abs(u - resample(coarse, run.winding, spec.sites)).max() for u, coarse in pairs])
+
+    # On rough or chaotic data the space error is large, and chasing a small time error is wasted work.
+    run = run_with(spec.sites, step=_FIRST_STEP)
+    distance = distance_to_half(run)
+    tolerance = max(_TOLERANCE, distance.max() / 10 if np.isfinite(distance).all() and len(distance) else 0)
+    if run.status != "ok" or run.time_error > tolerance:
+        run = run_with(spec.sites, tolerance=tolerance)
+        distance = distance_to_half(run)
+    if run.status == "ok" and np.isfinite(distance).all():
+        run["reference_error"] = storage.variable("reference_error", "t", distance + run.time_error)
     return run.assign_attrs(fingerprint=spec.fingerprint)

@@ -39,6 +39,4 @@ def read_request(
     size = _Sizes.read(sizes)
     with located("spacing"):
         sites = count_sites(size.length, size.spacing)
-    return RunSpec(
-        chosen, parameters, model, size.length, sites, size.t_end, size.snapshots, settings, plugins
-    )
+    return RunSpec(chosen, parameters, model, size.length, sites, size.t_end, size.snapshots, settings)

@@ -44,10 +44,14 @@ def _solver_digest() -> str:
     return digest_files(file for pattern in _SOLVER_SOURCE for file in sorted(PACKAGE.glob(pattern)))
 
 
-@cache
+_fingerprints: dict[type[Scheme], str] = {}
+
+
 def code_fingerprint(scheme: type[Scheme]) -> str:
     """Changes with this scheme's source and with the solver's, but not with another scheme's."""
-    return digest(_solver_digest(), digest_files(registry.source_files(scheme)))
+    if scheme not in _fingerprints:
+        _fingerprints[scheme] = digest(_solver_digest(), digest_files(registry.source_files(scheme)))
+    return _fingerprints[scheme]
 
 
 def count_sites(length: float, spacing: float) -> int:
@@ -115,9 +119,7 @@ class RunSpec:
         return digest(self.resolved, data, code_fingerprint(self.scheme))
 
     def to_json(self) -> str:
-        return json.dumps(
-            {**self.resolved, "plugin": registry.plugin_file(self.scheme)}, separators=(",", ":")
-        )
+        return json.dumps({**self.resolved, "plugin": registry.plugin_file(self.scheme)}, separators=(",", ":"))
 
     @classmethod
     def from_json(cls, text: str, folder: Path = Path()) -> "RunSpec":
@@ -133,9 +135,7 @@ class RunSpec:
         """Exact for a fixed step; a first guess where a tolerance will choose it."""
         step = self.spacing if self.has_own_step else self.time.fixed_step(self.spacing) or self.first_step()
         return (
-            self.t_end / step
-            if self.interval / step > 1e15
-            else (self.snapshots - 1) * steps_in(self.interval, step)
+            self.t_end / step if self.interval / step > 1e15 else (self.snapshots - 1) * steps_in(self.interval, step)
         )
 
     def first_step(self) -> float:
@@ -146,23 +146,17 @@ class RunSpec:
         """Raise Mismatch if the pairing makes no sense, and InputError if a value is impossible."""
         scheme, on_lattice = self.scheme, starts_on_lattice(self.case)
         if isinstance(self.case, FormulaCase | FileCase) and self.case.frame != scheme.frame:
-            raise Mismatch(
-                f"the data are given in the frame {self.case.frame}, and the scheme's is {scheme.frame}"
-            )
+            raise Mismatch(f"the data are given in the frame {self.case.frame}, and the scheme's is {scheme.frame}")
         if on_lattice and not hasattr(scheme, "soliton"):
             raise Mismatch("`start: lattice` needs exact lattice solitons, and this scheme has none")
         if not self.has_own_step:
             self.time.require_applicable(self.lattice)
         if self.spacing >= scheme.max_spacing:
-            problem = (
-                f"{scheme.name} needs a spacing below {scheme.max_spacing:.4g}, but it is {self.spacing:.4g}"
-            )
+            problem = f"{scheme.name} needs a spacing below {scheme.max_spacing:.4g}, but it is {self.spacing:.4g}"
             raise InputError(problem, ("spacing",))
         stored = self.sites * self.snapshots
         limits.enforce(stored, limits.STORED_VALUES, "values of u in one run", "store fewer", ("snapshots",))
-        limits.enforce(
-            self.expected_steps(), limits.STEPS, "steps", "take longer ones, or end sooner", ("t_end",)
-        )
+        limits.enforce(self.expected_steps(), limits.STEPS, "steps", "take longer ones, or end sooner", ("t_end",))
         if not self.has_own_step and (step := self.time.fixed_step(self.spacing)):
             limit = self.time.stability_limit(self.lattice, self.sites)
             if self.interval / steps_in(self.interval, step) >= limit:

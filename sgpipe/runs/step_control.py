@@ -13,6 +13,7 @@ from sgpipe.stepping.settings import steps_in
 from sgpipe.stepping.system import EPSILON, System
 
 _SAFETY = 1.5
+_LOST = 0.1  # an error this large says nothing about the step that is needed
 _MAX_ROUNDS = 8
 _MAX_RETRIES = 4  # halvings of the step after a breakdown
 _FUTILE_REFINEMENT = 16  # stop when a step this much shorter has not halved the error
@@ -24,12 +25,13 @@ def estimated_run(spec: RunSpec, system: System, state: Array, per_snapshot: int
     The distance is never scaled down by the order. Lattices with unbounded frequencies carry waves
     that no affordable step resolves, and their error does not fall as the order promises.
     """
+    order = spec.time.method_order
+    finer = math.ceil(per_snapshot * max(1.2, 4 ** (1 / order)))
+    # The companion goes first, so that the run that is timed finds every cache warm.
+    companion = march(spec, system, state, finer, companion=True)
     history = march(spec, system, state, per_snapshot)
     if len(history.u) < 2:
         return history
-    order = spec.time.method_order
-    finer = math.ceil(per_snapshot * max(1.2, 4 ** (1 / order)))
-    companion = march(spec, system, state, finer, companion=True)
     if companion.failure and len(companion.u) < len(history.u):
         # The longer step jumped over a breakdown, so what follows is no solution.
         history.failure = companion.failure
@@ -46,9 +48,7 @@ def integrate(spec: RunSpec, system: System, state: Array) -> tuple[History, str
     tolerance = spec.time.target(spec.spacing, spec.scheme.order) or 0.0
     order, per_snapshot = spec.time.method_order, steps_in(spec.interval, spec.first_step())
     # Enough for any tolerance above rounding at high order; a low order gets more room.
-    most = min(
-        per_snapshot * (64 if order > 4 else 4096 // order**2 * 4), limits.STEPS // (spec.snapshots - 1)
-    )
+    most = min(per_snapshot * (64 if order > 4 else 4096 // order**2 * 4), limits.STEPS // (spec.snapshots - 1))
     best: History | None = None
     last_gain, retries = (math.inf, per_snapshot), 0
     for attempt in range(_MAX_ROUNDS + _MAX_RETRIES):
@@ -63,19 +63,17 @@ def integrate(spec: RunSpec, system: System, state: Array) -> tuple[History, str
         error = history.time_error or 0.0
         if error <= tolerance:
             return history, None
-        log.info(
-            "step %.3g: the time error is %.2g, above the tolerance %.2g", history.step, error, tolerance
-        )
+        log.info("step %.3g: the time error is %.2g, above the tolerance %.2g", history.step, error, tolerance)
         if best is None or error < (best.time_error or 0.0):
             best = history
-        if error < last_gain[0] / 2:
+        if error < min(last_gain[0] / 2, _LOST):
             last_gain = error, per_snapshot
         rounding = 20 * EPSILON * float(np.abs(history.u[-1]).max()) * math.sqrt(history.steps)
         if error < rounding or per_snapshot >= min(most, _FUTILE_REFINEMENT * last_gain[1]):
             break
         # After a miss the error is not following the order, so refine more boldly.
         factor = max(1.1 * (error / max(tolerance, rounding)) ** (1 / order), 2 if attempt > retries else 1)
-        per_snapshot = min(most, math.ceil(per_snapshot * min(factor, 4 if error > 0.1 else 64)))
+        per_snapshot = min(most, math.ceil(per_snapshot * min(factor, 4 if error > _LOST else 64)))
     if best is None:
         return history, None
     return best, (

@@ -76,8 +76,7 @@ class IzerginKorepin(Sampled):
 
         def corner(i: complex) -> Expr:
             x, y = (
-                rho[-1] * exp(i * (half - theta[-1])) + rho * exp(i * (half[-1] + theta))
-                for half in (u / 2, -u / 2)
+                rho[-1] * exp(i * (half - theta[-1])) + rho * exp(i * (half[-1] + theta)) for half in (u / 2, -u / 2)
             )
             return ((lam + 2 * s / lam) * x + (1 / lam + 2 * s * lam) * y) / 4
 

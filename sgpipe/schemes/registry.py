@@ -93,10 +93,7 @@ def _check_declarations(scheme: type[Scheme]) -> None:
     for key in parameters:
         free = isinstance(key, str) and key.isidentifier() and key not in members
         require("parameters", free, f"{key!r} cannot name a parameter; choose another word")
-    for method in (
-        "start",
-        *(("forward", "backward") if issubclass(scheme, FullyDiscrete) else ("equations",)),
-    ):
+    for method in ("start", *(("forward", "backward") if issubclass(scheme, FullyDiscrete) else ("equations",))):
         require(method, inspect.isfunction(getattr(scheme, method, None)), f"the method {method} is missing")
     # A misspelt optional member would otherwise be ignored in silence.
     source = inspect.getsource(scheme)
@@ -142,9 +139,7 @@ def source_files(scheme: type[Scheme]) -> list[Path]:
     modules = [sys.modules[base.__module__] for base in scheme.__mro__ if issubclass(base, Scheme)]
     for module in modules:  # grows while it is walked
         for value in list(vars(module).values()):
-            used = (
-                value if isinstance(value, ModuleType) else sys.modules.get(getattr(value, "__module__", ""))
-            )
+            used = value if isinstance(value, ModuleType) else sys.modules.get(getattr(value, "__module__", ""))
             if used and used not in modules and _defines_lattices(getattr(used, "__file__", None)):
                 modules.append(used)
     return [Path(module.__file__) for module in dict.fromkeys(modules) if module.__file__]

@@ -75,10 +75,7 @@ class KernelSource:
         self._body: list[str] = []
         self._known: dict[tuple[Node, int], str] = {}
         stores = [f"{row}[i] = {self._value(e, (row, 0))}" for row, e in targets]
-        return [
-            f"        for i in range(count + {extra_sites}):",
-            *(" " * 12 + line for line in self._body + stores),
-        ]
+        return [f"        for i in range(count + {extra_sites}):", *(" " * 12 + line for line in self._body + stores)]
 
     def _value(self, e: Expr, use: tuple[object, int]) -> str:
         node = e.node

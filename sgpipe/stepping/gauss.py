@@ -34,12 +34,8 @@ class _Combinations:
     def add(self, targets: Array, sources: Array, weights: Array) -> int:
         """target[i] = Σ_j weights[i, j] · source[j]. Returns the index of the first new row."""
         first, addresses = len(self._rows), sources.ravel().tolist()
-        for target, row in zip(
-            targets.ravel().tolist(), weights.reshape(targets.size, -1).tolist(), strict=True
-        ):
-            self._rows.append(
-                (target, [a for a, w in zip(addresses, row, strict=True) if w], [w for w in row if w])
-            )
+        for target, row in zip(targets.ravel().tolist(), weights.reshape(targets.size, -1).tolist(), strict=True):
+            self._rows.append((target, [a for a, w in zip(addresses, row, strict=True) if w], [w for w in row if w]))
         return first
 
     def arrays(self) -> tuple[Array, Array]:
@@ -55,9 +51,7 @@ class _Combinations:
 
 
 class Gauss:
-    def __init__(
-        self, system: System, state: Array, step: float, order: int, tolerance: float | None
-    ) -> None:
+    def __init__(self, system: System, state: Array, step: float, order: int, tolerance: float | None) -> None:
         self._system, self._step, self._tolerance = system, step, tolerance or 0.0
         self._tableau = gauss_tableau(order // 2)
         self._kernel = system.kernels.right
@@ -82,12 +76,7 @@ class Gauss:
         self._scratch = np.arange(inputs) * TILE_ROW
         self._slopes = (inputs + np.arange(modes * fields).reshape(modes, fields)) * TILE_ROW
         self._first_ring_address = (inputs + modes * fields) * TILE_ROW
-        counts = [
-            fields,
-            modes * fields,
-            (1 + modes) * (inputs - fields),
-            circulant.work_rows(modes // 2 * fields),
-        ]
+        counts = [fields, modes * fields, (1 + modes) * (inputs - fields), circulant.work_rows(modes // 2 * fields)]
         rows = self._first_ring_address + _PAD + np.arange(sum(counts)) * self._stride
         self._state, increments, derived, work = np.split(rows, np.cumsum(counts[:-1]))
         self._increments = increments.reshape(modes, fields)
@@ -157,14 +146,7 @@ class Gauss:
             finish=finish,
         )
         self._plan, self._halo = np.array(plan, np.int64), halo
-        arrays = (
-            self._plan,
-            self._memory,
-            self._table,
-            self._weights,
-            system.constants(self._kernel),
-            self._roots,
-        )
+        arrays = (self._plan, self._memory, self._table, self._weights, system.constants(self._kernel), self._roots)
         self._pointers = [array.ctypes.data for array in (*arrays, system.jumps)]
         assert work_halo + BLOCK <= _PAD
 
@@ -175,10 +157,7 @@ class Gauss:
                 reach = max(mass.reach, jacobian.reach)
                 left, right = mass.stencil(reach), jacobian.stencil(reach)
                 return [circulant.factor(left - mu * right) for mu in scaled]
-            sites, half = (
-                self._system.sites,
-                [operator.symbol(self._system.k) for operator in (mass, jacobian)],
-            )
+            sites, half = (self._system.sites, [operator.symbol(self._system.k) for operator in (mass, jacobian)])
             if sites % 2 == 0:
                 half[1][-1] = half[1][-1].real  # as the real transform treats the Nyquist mode
             left, right = (np.concatenate([part, part[1 : (sites + 1) // 2][::-1].conj()]) for part in half)
@@ -198,9 +177,7 @@ class Gauss:
             return
         derived = self._view(self._derived).reshape(*self._derived.shape, system.sites)
         for index, row in enumerate(self._kernel.rows[fields:]):
-            derived[0, index] = system.fourier_derivative(
-                row, self.state[row.field], system.windings[row.field]
-            )
+            derived[0, index] = system.fourier_derivative(row, self.state[row.field], system.windings[row.field])
             derived[1:, index] = system.fourier_derivative(row, self._increments_view[row.field :: fields], 0)
         for first in self._derived.flat if self._halo else ():
             last = first + system.sites

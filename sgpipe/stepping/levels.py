@@ -1,6 +1,7 @@
 """Stepping a fully discrete lattice, and interpolating between its time levels."""
 
 from collections import deque
+from time import thread_time
 
 import numpy as np
 
@@ -29,9 +30,10 @@ class Levels:
         self._loop = native.loop("iterate_map")
         self._window = deque([state], maxlen=_POINTS)
         self.index = 0  # of the newest state
+        self.seconds = 0.0
 
     def _step(self, steps: int) -> None:
-        system, kernel = self._system, self._kernel
+        system, kernel, started = self._system, self._kernel, thread_time()
         self.index += self._loop(
             native.address(kernel.function),
             system.constants(kernel).ctypes.data,
@@ -44,6 +46,7 @@ class Levels:
             system.jumps.ctypes.data,
             steps,
         )
+        self.seconds += thread_time() - started
 
     def states(self, first: int, last: int) -> list[Array]:
         if first > self.index + 1:

@@ -21,7 +21,7 @@ import llvmlite.binding as llvm
 from sgpipe.files import atomic, wait_for_lock
 from sgpipe.stepping.layout import SIGNATURES
 
-_C_TYPES = {"i": ctypes.c_int64, "d": ctypes.c_double, "I": ctypes.c_void_p, "D": ctypes.c_void_p}
+_C_TYPES: dict[str, Any] = {"i": ctypes.c_int64, "d": ctypes.c_double, "I": ctypes.c_void_p, "D": ctypes.c_void_p}
 _ENTRY = "sgpipe_entry"
 _alive: list[Any] = []  # owners of the code that has been handed out
 
@@ -132,9 +132,7 @@ def _standalone_code(compiled: Any) -> bytes | None:
     passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
     process = ctypes.CDLL(None)
     for function in module.functions:
-        if function.is_declaration and not (
-            function.name.startswith("llvm.") or hasattr(process, function.name)
-        ):
+        if function.is_declaration and not (function.name.startswith("llvm.") or hasattr(process, function.name)):
             return None
     return bytes(machine.emit_object(module))
 

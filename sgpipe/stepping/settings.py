@@ -42,9 +42,7 @@ class Time(Model):
     step: Annotated[Number, Field(gt=0)] | None = Field(
         None, description="A fixed step, shortened just enough to land on the snapshots."
     )
-    courant: Annotated[Number, Field(gt=0)] | None = Field(
-        None, description="A fixed step, over the spacing."
-    )
+    courant: Annotated[Number, Field(gt=0)] | None = Field(None, description="A fixed step, over the spacing.")
     iteration_tolerance: Annotated[Number, Field(gt=0)] | None = Field(
         None,
         description="Where `gauss` stops iterating in each step. By default at rounding level, "

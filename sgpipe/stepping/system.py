@@ -83,9 +83,7 @@ class System:
         stencil = self.lattice.mass.stencil(reach := self.lattice.mass.reach)
         sizes = np.abs(stencil).max(axis=(1, 2))
         for sign in (1, -1) if self.sites % 2 == 0 else (1,):
-            left, values, right = np.linalg.svd(
-                stencil @ sign ** np.abs(np.arange(-reach, reach + 1)) / sizes[:, None]
-            )
+            left, values, right = np.linalg.svd(stencil @ sign ** np.abs(np.arange(-reach, reach + 1)) / sizes[:, None])
             found += [(sign, left[:, i] / sizes, right[i]) for i in np.flatnonzero(values < 1e-12)]
         return found
 
@@ -93,9 +91,7 @@ class System:
     def _kernel_of_mass(self) -> tuple[Array, Array]:
         """The constraints e, with e·M = 0, and the directions that M does not see."""
         waves = [np.resize([1.0, sign], self.sites) for sign, _, _ in self._null_vectors]
-        pairs = [
-            (np.outer(v[1], w), np.outer(v[2], w)) for v, w in zip(self._null_vectors, waves, strict=True)
-        ]
+        pairs = [(np.outer(v[1], w), np.outer(v[2], w)) for v, w in zip(self._null_vectors, waves, strict=True)]
         constraints, directions = np.array(pairs).swapaxes(0, 1)
         return constraints, directions
 
@@ -116,9 +112,7 @@ class System:
         try:
             return np.einsum("c,cfn->fn", np.linalg.solve(jacobian, -defect), directions)
         except np.linalg.LinAlgError:
-            raise Breakdown(
-                "the constraints that a singular M imposes are degenerate for these data"
-            ) from None
+            raise Breakdown("the constraints that a singular M imposes are degenerate for these data") from None
 
     def project(self, state: Array) -> Array:
         """Move along the kernel of M until the constraints e·f(y) = 0 hold, by Newton's method."""
@@ -174,13 +168,9 @@ class System:
         if not np.isfinite(state).all() or np.abs(state).max() > 1e9:
             raise Breakdown("the solution overflowed")
         if self.smallest_radicand(state) < 0:
-            raise Breakdown(
-                "a number under a square root is negative: the data are too steep for this spacing"
-            )
+            raise Breakdown("a number under a square root is negative: the data are too steep for this spacing")
         if traced.domain:
-            for meaning, values in zip(
-                traced.domain, self.interpret(traced.domain_graph, state), strict=True
-            ):
+            for meaning, values in zip(traced.domain, self.interpret(traced.domain_graph, state), strict=True):
                 if not np.all(values > 0):
                     raise Breakdown(f"the scheme needs {meaning}: the data are too steep for this spacing")
 

@@ -26,9 +26,7 @@ class Tableau:
 def _lagrange(nodes: Array, points: Array) -> Array:
     """The Lagrange polynomials of `nodes` at `points`, along a new last axis."""
     others = [np.delete(nodes, j) for j in range(len(nodes))]
-    columns = [
-        ((points[..., None] - rest) / (at - rest)).prod(-1) for at, rest in zip(nodes, others, strict=True)
-    ]
+    columns = [((points[..., None] - rest) / (at - rest)).prod(-1) for at, rest in zip(nodes, others, strict=True)]
     return np.stack(columns, axis=-1)
 
 

@@ -66,11 +66,11 @@ Swept = Annotated[Any, WithJsonSchema({"type": "number", "exclusiveMinimum": 0})
 class KinkSpeed(Model):
     """The position and speed of the point u = π (2π in `tt-xt`), in runs with a winding of ±1."""
 
-    windows: Annotated[
-        list[Annotated[tuple[Number, Number], AfterValidator(_rising)]], BeforeValidator(_windows)
-    ] = Field(
-        [],
-        description="Pairs [from, to] of times over which to fit a speed. By default the first and last quarter.",
+    windows: Annotated[list[Annotated[tuple[Number, Number], AfterValidator(_rising)]], BeforeValidator(_windows)] = (
+        Field(
+            [],
+            description="Pairs [from, to] of times over which to fit a speed. By default the first and last quarter.",
+        )
     )
 
 
@@ -98,9 +98,7 @@ class Overrides(Model):
     snapshots: Snapshots | None = Field(None, description="In place of the study's.")
     length: Swept = Field(None, description="In place of the study's.")
     t_end: Swept = Field(None, description="In place of the study's.")
-    time: Keys = Field(
-        {}, description="Entries that replace the study's. One way to choose the step replaces another."
-    )
+    time: Keys = Field({}, description="Entries that replace the study's. One way to choose the step replaces another.")
 
 
 class Study(Model):
@@ -112,8 +110,7 @@ class Study(Model):
         description="Names from `sgpipe schemes`, or `all`. `{name: mine, theta: [0, 0.5]}` sets or sweeps parameters."
     )
     baseline: Annotated[SchemeEntry | None, BeforeValidator(_nothing_or)] = Field(
-        "izergin-korepin",
-        description="The scheme to compare with. It runs even if not listed. `null` for none.",
+        "izergin-korepin", description="The scheme to compare with. It runs even if not listed. `null` for none."
     )
     spacings: Spacings = Field(description="N = round(length / spacing); the actual spacing is length / N.")
     length: Swept = Field(description="The ring is [−length/2, length/2).")
@@ -125,6 +122,5 @@ class Study(Model):
     )
     cases: Keys = Field(min_length=1, description="Initial data by name, each with a `kind`.")
     analyses: Annotated[Analyses, BeforeValidator(_names_or_mapping)] = Field(
-        Analyses.model_construct(),
-        description="Extra measurements: a list of names, or names with their options.",
+        Analyses.model_construct(), description="Extra measurements: a list of names, or names with their options."
     )

@@ -14,7 +14,7 @@ from sgpipe.continuum.cases import Case, SolitonCase
 from sgpipe.continuum.frames import FRAMES
 from sgpipe.errors import InputError, Mismatch
 from sgpipe.runs.reference import reference_for
-from sgpipe.runs.spec import RunSpec, code_fingerprint, count_sites, digest
+from sgpipe.runs.spec import RunSpec, count_sites, digest
 from sgpipe.schemes.definition.base import Scheme
 from sgpipe.study.document import Document, read_document
 from sgpipe.study.resolve import Choice, Extent, ResolvedCase, ResolvedStudy
@@ -55,7 +55,7 @@ class Plan:
         self.runs: list[Run] = []
         self._skipped: dict[Skip, None] = {}
         self._notices: dict[str, None] = {}
-        problems = ((case, *pair) for case in study.cases for pair in product(case.data, case.extents))
+        problems = ((case, data, extent) for case in study.cases for data in case.data for extent in case.extents)
         for index, (case, data, extent) in enumerate(problems):
             try:
                 self.runs += self._runs_of(case, data, extent, index)
@@ -66,9 +66,7 @@ class Plan:
         if not self.runs:
             reasons = "".join(f"\n  {skip.scheme} on {skip.case}: {skip.reason}" for skip in self.skipped[:5])
             raise InputError(f"every run would be skipped:{reasons}")
-        self.references = list(
-            {run.reference.file: run.reference for run in self.runs if run.reference}.values()
-        )
+        self.references = list({run.reference.file: run.reference for run in self.runs if run.reference}.values())
         self._check_analyses()
 
     @property
@@ -91,17 +89,11 @@ class Plan:
     def text(self) -> str:
         """The resolved study."""
         resolved = self.study.dump(self.folder)
-        return yaml.dump(
-            resolved, Dumper=_Dumper, sort_keys=False, default_flow_style=None, allow_unicode=True
-        )
+        return yaml.dump(resolved, Dumper=_Dumper, sort_keys=False, default_flow_style=None, allow_unicode=True)
 
     @cached_property
     def fingerprint(self) -> str:
-        return digest(
-            self.text,
-            [run.spec.fingerprint for run in self.runs],
-            [*map(code_fingerprint, self.schemes.values())],
-        )
+        return digest(self.text, [run.spec.fingerprint for run in self.runs])
 
     def _choices(self, case: ResolvedCase) -> Iterator[tuple[type[Scheme], Variant[dict[str, float]], bool]]:
         baseline: Choice | None = self.study.baseline
@@ -114,9 +106,7 @@ class Plan:
         for scheme, variant in listed:
             yield scheme, variant, (scheme, variant.value) == wanted
 
-    def _runs_of(
-        self, case: ResolvedCase, data: Variant[Case], extent: Variant[Extent], problem: int
-    ) -> list[Run]:
+    def _runs_of(self, case: ResolvedCase, data: Variant[Case], extent: Variant[Extent], problem: int) -> list[Run]:
         length, t_end = extent.value.length, extent.value.t_end
         grids = _grids(case.spacings, length)
         shared = {key: value for key, value in (data.columns | extent.columns).items() if key != "frame"}
@@ -124,24 +114,17 @@ class Plan:
         for scheme, parameters, is_baseline in self._choices(case):
             own = {f"scheme.{key}": value for key, value in parameters.columns.items()}
             for (index, time), sites in product(enumerate(case.times), grids):
-                spec = RunSpec(
-                    scheme, parameters.value, data.value, length, sites, t_end, case.snapshots, time.value
-                )
+                spec = RunSpec(scheme, parameters.value, data.value, length, sites, t_end, case.snapshots, time.value)
                 if (index == 0 or not spec.has_own_step) and self._accepts(spec, case.name, is_baseline):
-                    accepted.append(
-                        (spec, shared | own | ({} if spec.has_own_step else time.columns), is_baseline)
-                    )
+                    accepted.append((spec, shared | own | ({} if spec.has_own_step else time.columns), is_baseline))
         if not accepted:
             return []
         finest = max((spec for spec, _, _ in accepted), key=lambda spec: spec.sites)
         if not isinstance(data.value, SolitonCase):
             self._check_data(finest, case.name)
         fine = reference_for(finest)
-        reference = fine and Run(fine, case.name, shared, folder="references")
-        return [
-            Run(spec, case.name, columns, problem, reference, baseline)
-            for spec, columns, baseline in accepted
-        ]
+        reference = Run(fine, case.name, shared, folder="references") if fine else None
+        return [Run(spec, case.name, columns, problem, reference, baseline) for spec, columns, baseline in accepted]
 
     def _accepts(self, spec: RunSpec, case: str, is_baseline: bool) -> bool:
         try:
@@ -150,19 +133,15 @@ class Plan:
             self._skipped[Skip(spec.scheme.name, spec.scheme.frame, case, mismatch.message)] = None
             return False
         except InputError as error:
-            hint = (
-                " (it is the baseline; see the key `baseline`)"
-                if is_baseline and error.key == ("spacing",)
-                else ""
-            )
+            hint = " (it is the baseline; see the key `baseline`)" if is_baseline and error.key == ("spacing",) else ""
             raise InputError(error.message + hint, error.key) from None
         return True
 
     def _check_data(self, spec: RunSpec, case: str) -> None:
         if getattr(spec.data, "has_velocity", False) and not FRAMES[spec.scheme.frame].free_velocity:
-            self._notices[
-                f"{case}: u_t is ignored, since in the frame {spec.scheme.frame} u alone determines it"
-            ] = None
+            self._notices[f"{case}: u_t is ignored, since in the frame {spec.scheme.frame} u alone determines it"] = (
+                None
+            )
 
     def _check_analyses(self) -> None:
         if self.analyses.kink_speed is None:
@@ -174,9 +153,7 @@ class Plan:
             raise InputError("no case has one kink or antikink to follow", key)
         for index, (start, end) in enumerate(self.analyses.kink_speed.windows):
             if not any(end <= spec.t_end and end - start >= 2 * spec.interval for spec in kinks):
-                raise InputError(
-                    "a window must end by t_end and span two snapshot intervals", (*key, "windows", index)
-                )
+                raise InputError("a window must end by t_end and span two snapshot intervals", (*key, "windows", index))
 
 
 class _Dumper(yaml.SafeDumper):

@@ -85,9 +85,7 @@ class ResolvedStudy:
         for name, entry in study.cases.items():
             with located("cases", name):
                 if folded.setdefault(safe_name(name).casefold(), name) != name:
-                    raise InputError(
-                        "two cases differ only in letter case, which some disks cannot tell apart"
-                    )
+                    raise InputError("two cases differ only in letter case, which some disks cannot tell apart")
                 self.cases.append(self._read_case(name, entry))
 
     def _read_schemes(self, entries: list[Any]) -> list[Choice]:
@@ -151,8 +149,7 @@ class ResolvedStudy:
         return {
             "name": self.name,
             "schemes": [_dump_scheme(choice) for choice in self._schemes],
-            "baseline": self.baseline
-            and _dump_scheme((self.baseline[0], [Variant(self.baseline[1][0].value, {})])),
+            "baseline": self.baseline and _dump_scheme((self.baseline[0], [Variant(self.baseline[1][0].value, {})])),
             "spacings": study.spacings,
             **collapse(self._extents, Extent.model_dump),
             "snapshots": study.snapshots,
@@ -167,10 +164,7 @@ class ResolvedStudy:
         if isinstance(case.data[0].value, FileCase):
             paths = [os.path.relpath(path, folder) for path in as_list(entry["path"])]
             entry["path"] = paths if "path" in case.data[0].columns else paths[0]
-            if (
-                "frame" not in case.data[0].columns
-                and len({dump_case(v.value)["frame"] for v in case.data}) > 1
-            ):
+            if "frame" not in case.data[0].columns and len({dump_case(v.value)["frame"] for v in case.data}) > 1:
                 del entry["frame"]
         overrides = {
             "schemes": [_dump_scheme(choice) for choice in case.schemes],
@@ -201,16 +195,11 @@ def _read_times(mapping: dict[str, Any]) -> list[Variant[Time]]:
         return Time.read(values)
 
     variants = expand(mapping, read, lambda time: time.model_dump())
-    return [
-        Variant(time, {f"time.{key}": value for key, value in columns.items()}) for time, columns in variants
-    ]
+    return [Variant(time, {f"time.{key}": value for key, value in columns.items()}) for time, columns in variants]
 
 
 def _collapse_times(variants: list[Variant[Time]]) -> dict[str, Any]:
-    bare = [
-        Variant(time, {key.removeprefix("time."): v for key, v in columns.items()})
-        for time, columns in variants
-    ]
+    bare = [Variant(time, {key.removeprefix("time."): v for key, v in columns.items()}) for time, columns in variants]
     entry = collapse(bare, _dump_time)
     orders = list(dict.fromkeys(time.order for time, _ in variants if time.integrator == "gauss"))
     if orders:

@@ -18,7 +18,7 @@ class Variant(NamedTuple, Generic[T]):
 
 
 def swept_lists(mapping: Mapping[str, Any], prefix: Path = ()) -> dict[Path, list[Any]]:
-    found = {}
+    found: dict[Path, list[Any]] = {}
     for key, value in mapping.items():
         if isinstance(value, Mapping) and not prefix and key != "members":
             found |= swept_lists(value, (key,))
@@ -63,7 +63,5 @@ def _variants(
 def collapse(variants: list[Variant[T]], dump: Callable[[T], Mapping[str, Any]]) -> dict[str, Any]:
     """The mapping that expands to these variants, with every default filled in."""
     columns = variants[0].columns
-    lists = {
-        tuple(name.split(".")): list(dict.fromkeys(v.columns[name] for v in variants)) for name in columns
-    }
+    lists = {tuple(name.split(".")): list(dict.fromkeys(v.columns[name] for v in variants)) for name in columns}
     return with_values(dump(variants[0].value), lists)

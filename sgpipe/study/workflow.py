@@ -58,9 +58,7 @@ class StudyWorkflow:
 
     def sources(self, *parts: str) -> list[str]:
         """Source files as inputs, so that an edit to one stage reruns that stage alone."""
-        return [
-            str(file) for part in parts for file in sorted((PACKAGE / part).glob("*.*")) if file.is_file()
-        ]
+        return [str(file) for part in parts for file in sorted((PACKAGE / part).glob("*.*")) if file.is_file()]
 
     @property
     def run_files(self) -> list[str]:
@@ -125,10 +123,7 @@ class StudyWorkflow:
         for run in self.plan.runs:
             found[run.spec.scheme.name][repr(run.spec.parameters)] = run.spec.parameters
         sets = {name: list(values.values()) for name, values in found.items()}
-        return {
-            name: json.dumps(values[:: math.ceil(len(values) / _MOST_VERIFIED)])
-            for name, values in sets.items()
-        }
+        return {name: json.dumps(values[:: math.ceil(len(values) / _MOST_VERIFIED)]) for name, values in sets.items()}
 
     @property
     def verifications(self) -> list[str]:

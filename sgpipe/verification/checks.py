@@ -30,9 +30,7 @@ def _measure(name: str, residual: Callable[[], float], bound: float, detail: str
         value = residual()
     except (Breakdown, Mismatch, ArithmeticError) as cause:
         return Check(name, "failed", None, bound, f"it broke down: {cause}")
-    return Check(
-        name, "passed" if value < bound else "failed", value if math.isfinite(value) else None, bound, detail
-    )
+    return Check(name, "passed" if value < bound else "failed", value if math.isfinite(value) else None, bound, detail)
 
 
 def _absent(name: str, reason: str) -> Check:
@@ -62,9 +60,7 @@ def _order_check(scheme: type[Scheme], parameters: Mapping[str, float]) -> Check
     except Breakdown as cause:
         return Check("continuum limit", "failed", None, None, f"it broke down: {cause}")
     if scheme.order == math.inf:
-        return _measure(
-            "continuum limit", lambda: error, 1e-8, "the error itself, since it falls exponentially"
-        )
+        return _measure("continuum limit", lambda: error, 1e-8, "the error itself, since it falls exponentially")
     if scheme.order is None:
         status = "passed" if order > 0.5 else "failed"
         return Check("continuum limit", status, None, None, f"order {order:.2f}; none is declared")
@@ -76,9 +72,7 @@ def verify(scheme: type[Scheme], parameters: Mapping[str, float] | None = None) 
     values, rng = parameters or {}, np.random.default_rng(_SEED)
     lattice = Lattice(scheme, dynamics.usable_spacing(scheme, 0.3), values)
     checks = [
-        _measure(
-            "compiled kernel", lambda: precise.kernel_residual(lattice, rng), 1e-13, "against its definition"
-        ),
+        _measure("compiled kernel", lambda: precise.kernel_residual(lattice, rng), 1e-13, "against its definition"),
         *_lax_checks(lattice, rng),
     ]
     drifts = cache(lambda: dynamics.drifts(scheme, values, rng))
@@ -87,23 +81,9 @@ def verify(scheme: type[Scheme], parameters: Mapping[str, float] | None = None) 
         ("energy", "energy", lambda: drifts()["energy"], 1e-9, run),
         ("momentum", "momentum", lambda: drifts()["momentum"], 1e-9, run),
         ("monodromy trace", "lax_pairs", lambda: drifts()["lax_drift"], 1e-9, run),
-        (
-            "exact solitons",
-            "soliton",
-            lambda: dynamics.soliton_defect(scheme, values),
-            1e-8,
-            "a kink and a breather",
-        ),
-        (
-            "dispersion",
-            "dispersion",
-            lambda: dynamics.dispersion_defect(lattice),
-            1e-10,
-            "against the linearisation",
-        ),
+        ("exact solitons", "soliton", lambda: dynamics.soliton_defect(scheme, values), 1e-8, "a kink and a breather"),
+        ("dispersion", "dispersion", lambda: dynamics.dispersion_defect(lattice), 1e-10, "against the linearisation"),
     ):
         declared = hasattr(scheme, method)
-        checks.append(
-            _measure(name, residual, bound, detail) if declared else _absent(name, "none is declared")
-        )
+        checks.append(_measure(name, residual, bound, detail) if declared else _absent(name, "none is declared"))
     return [*checks, _order_check(scheme, values)]

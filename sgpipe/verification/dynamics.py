@@ -37,25 +37,16 @@ def random_smooth_case(frame: str, winding: int, rng: np.random.Generator) -> di
     """Kinks on a ring, with random waves on top."""
 
     def waves() -> str:
-        terms = [
-            f"{rng.uniform(-0.2, 0.2):.3f}*sin({2 * m}*pi*x/L + {rng.uniform(0, 6):.3f})" for m in (1, 2, 3)
-        ]
+        terms = [f"{rng.uniform(-0.2, 0.2):.3f}*sin({2 * m}*pi*x/L + {rng.uniform(0, 6):.3f})" for m in (1, 2, 3)]
         return " + ".join(terms)
 
     angle = f"({2 * winding}*pi*x/L)"
     kinks = f"pi + {angle} + 2*atan2(0.6*sin{angle}, 1 - 0.6*cos{angle})" if winding else "0"
     u_t = waves() if FRAMES[frame].free_velocity else "0"
-    return {
-        "kind": "formula",
-        "frame": frame,
-        "u": f"{FRAMES[frame].vacuum!r} + {kinks} + {waves()}",
-        "u_t": u_t,
-    }
+    return {"kind": "formula", "frame": frame, "u": f"{FRAMES[frame].vacuum!r} + {kinks} + {waves()}", "u_t": u_t}
 
 
-def _spec(
-    scheme: type[Scheme], parameters: Parameters, case: Any, length: float, dx: float, t_end: float
-) -> RunSpec:
+def _spec(scheme: type[Scheme], parameters: Parameters, case: Any, length: float, dx: float, t_end: float) -> RunSpec:
     return RunSpec(scheme, parameters, read_case(case), length, round(length / dx), t_end, 3, Time.read({}))
 
 

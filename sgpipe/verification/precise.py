@@ -29,10 +29,7 @@ def _number(value: Any) -> Any:
 
 _MPMATH = {
     **{name: np.frompyfunc(getattr(mpmath, name.replace("arc", "a")), 1, 1) for name in SLOPES},
-    **{
-        name: np.frompyfunc(function, 1 if name == "negative" else 2, 1)
-        for name, function in ARITHMETIC.items()
-    },
+    **{name: np.frompyfunc(function, 1 if name == "negative" else 2, 1) for name, function in ARITHMETIC.items()},
     "arctan2": np.frompyfunc(mpmath.atan2, 2, 1),
     "number": _number,
 }
@@ -81,9 +78,7 @@ class Chain:
             for n in range(inner):
                 mass[equation * inner + n, row.field * sites + n + self._margin + offset] = value
         guess = mpmath.matrix(self._rng.uniform(-1, 1, fields * sites).tolist())
-        solution = guess + mass.T * mpmath.lu_solve(
-            mass * mass.T, mpmath.matrix(right.ravel().tolist()) - mass * guess
-        )
+        solution = guess + mass.T * mpmath.lu_solve(mass * mass.T, mpmath.matrix(right.ravel().tolist()) - mass * guess)
         return np.array(solution.tolist(), object).reshape(fields, sites)
 
 
@@ -92,9 +87,7 @@ def _largest(values: Array) -> float:
 
 
 @mpmath.workdps(DIGITS)
-def lax_residuals(
-    lattice: Lattice, pair: tuple[Matrix, Matrix], rng: np.random.Generator
-) -> tuple[float, float]:
+def lax_residuals(lattice: Lattice, pair: tuple[Matrix, Matrix], rng: np.random.Generator) -> tuple[float, float]:
     """Of the zero-curvature equation, and of det L being the same at two sites."""
     space, time = pair
     chain = Chain(lattice, rng, 1 + Graph(entry for part in pair for row in part for entry in row).reach)

@@ -42,6 +42,4 @@ def blaming(file: str) -> Iterator[None]:
         raise mistake(file, error.lineno, f"{type(error).__name__}: {error.msg}") from None
     except (Exception, SystemExit) as error:
         frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file]
-        raise mistake(
-            file, frames[-1].lineno if frames else None, f"{type(error).__name__}: {error}"
-        ) from error
+        raise mistake(file, frames[-1].lineno if frames else None, f"{type(error).__name__}: {error}") from error

@@ -203,8 +203,6 @@ def _simplified(op: str, a: Expr, b: Expr) -> Expr | None:
         return a
     if (op == "multiply" and (is_integer(b, 0) or is_integer(a, 1))) or (op == "add" and is_integer(a, 0)):
         return b
-    if (op in ("add", "subtract") and is_integer(b, 0)) or (
-        op in ("multiply", "divide") and is_integer(b, 1)
-    ):
+    if (op in ("add", "subtract") and is_integer(b, 0)) or (op in ("multiply", "divide") and is_integer(b, 1)):
         return a
     return -b if op == "subtract" and is_integer(a, 0) else None

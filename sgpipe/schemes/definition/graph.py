@@ -69,7 +69,5 @@ class Graph:
                 elif node.op == "source":
                     values[node] = rows[node.value]
                 else:
-                    values[node] = functions["number"](
-                        symbols[node.value] if node.op == "symbol" else node.value
-                    )
+                    values[node] = functions["number"](symbols[node.value] if node.op == "symbol" else node.value)
         return [window(output.node, output.offset, output.offset) for output in self.outputs]

@@ -65,10 +65,8 @@ class _Vacuum:
 
 
 class Lattice:
-    def __init__(
-        self, scheme: type[Scheme], dx: float, parameters: Mapping[str, float] | None = None
-    ) -> None:
-        self.traced = trace(scheme, tuple(sorted({**scheme.parameters, **(parameters or {})}.items())))
+    def __init__(self, scheme: type[Scheme], dx: float, parameters: Mapping[str, float] | None = None) -> None:
+        self.traced = trace(scheme, parameters)
         self.scheme = scheme(dx, self.traced.parameters)
         self.frame = FRAMES[scheme.frame]
         self.dx = dx

@@ -1,8 +1,8 @@
 """A scheme's methods, run once on symbols and checked for their shape."""
 
 import inspect
-from collections.abc import Callable
-from functools import cache, cached_property
+from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Any
 
 from sgpipe import limits
@@ -54,7 +54,7 @@ def _local(value: Any, rates: bool = False, real: bool = True) -> Expr:
 class Traced:
     """The expressions of one scheme with given parameters. The spacing stays a symbol."""
 
-    def __init__(self, scheme: type[Scheme], parameters: tuple[tuple[str, float], ...]) -> None:
+    def __init__(self, scheme: type[Scheme], parameters: Mapping[str, float]) -> None:
         self.scheme = scheme
         self.parameters = dict(parameters)
         self.fields = [source(Source(index)) for index in range(len(scheme.fields))]
@@ -166,6 +166,11 @@ def _partials(expressions: list[Expr]) -> tuple[list[Entry], Graph]:
     return list(found), Graph(found.values())
 
 
-@cache
-def trace(scheme: type[Scheme], parameters: tuple[tuple[str, float], ...] = ()) -> Traced:
-    return Traced(scheme, parameters)
+_traced: dict[tuple[type[Scheme], str], Traced] = {}
+
+
+def trace(scheme: type[Scheme], parameters: Mapping[str, float] | None = None) -> Traced:
+    values = {**scheme.parameters, **(parameters or {})}
+    if (key := (scheme, repr(values))) not in _traced:
+        _traced[key] = Traced(scheme, values)
+    return _traced[key]

@@ -18,11 +18,7 @@ def _combine(memory: Any, table: Any, weights: Any, first: int, last: int, start
     for index in range(first, last):
         entry = at(table, 4 * index)
         # Rows of the whole ring move along with the tile; scratch rows stay where they are.
-        target, offsets, factors = (
-            at(memory, entry[0] + entry[1] * start),
-            at(table, entry[2]),
-            at(weights, entry[2]),
-        )
+        target, offsets, factors = (at(memory, entry[0] + entry[1] * start), at(table, entry[2]), at(weights, entry[2]))
         terms = entry[3]
         for term in range(terms):
             offsets[term] = offsets[terms + term] + offsets[2 * terms + term] * start
@@ -61,9 +57,7 @@ def _iterate(plan: Any, memory: Any, table: Any, weights: Any, constants: Any, r
         return np.nan
     run_recurrences(memory, stride, sites, roots, plan.passes)
     for row in range(plan.modes * plan.fields):
-        fill_halo(
-            at(memory, plan.work + row * stride), sites, plan.work_halo, padded - sites + plan.work_halo, 0.0
-        )
+        fill_halo(at(memory, plan.work + row * stride), sites, plan.work_halo, padded - sites + plan.work_halo, 0.0)
     largest = 0
     for start in range(0, sites, TILE):
         count = min(TILE, sites - start)
@@ -110,9 +104,7 @@ def gauss(
     )  # fmt: skip
     for step in range(steps):
         for field in range(plan.fields):
-            fill_halo(
-                at(memory, plan.state + field * plan.stride), plan.sites, plan.halo, plan.halo, jumps[field]
-            )
+            fill_halo(at(memory, plan.state + field * plan.stride), plan.sites, plan.halo, plan.halo, jumps[field])
         previous, converged = 0.0, False
         for iteration in range(_MAX_ITERATIONS):
             update = _iterate(plan, memory, table, weights, constants, roots)

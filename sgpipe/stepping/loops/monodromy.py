@@ -11,10 +11,7 @@ def monodromy(entries: Any, stride: int, sites: int, product: Any) -> int:
     a, b, c, d = 1 + 0j, 0j, 0j, 1 + 0j
     exponent = 0
     for n in range(sites):
-        p, q = (
-            complex(entries[n], entries[stride + n]),
-            complex(entries[2 * stride + n], entries[3 * stride + n]),
-        )
+        p, q = (complex(entries[n], entries[stride + n]), complex(entries[2 * stride + n], entries[3 * stride + n]))
         r = complex(entries[4 * stride + n], entries[5 * stride + n])
         s = complex(entries[6 * stride + n], entries[7 * stride + n])
         a, b, c, d = p * a + q * c, p * b + q * d, r * a + s * c, r * b + s * d

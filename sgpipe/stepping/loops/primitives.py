@@ -13,12 +13,7 @@ from sgpipe.stepping.layout import BLOCK, TILE_ROW
 _OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy"}
 helper = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
 
-_TYPES = {
-    "i": types.int64,
-    "d": types.float64,
-    "I": types.CPointer(types.int64),
-    "D": types.CPointer(types.float64),
-}
+_TYPES = {"i": types.int64, "d": types.float64, "I": types.CPointer(types.int64), "D": types.CPointer(types.float64)}
 _DOUBLE, _INTEGER = ir.DoubleType(), ir.IntType(64)
 
 
@@ -56,9 +51,7 @@ def call(typing: Any, address: Any, arguments: Any) -> Any:
 
 @intrinsic
 def to_bits(typing: Any, value: Any) -> Any:
-    return types.int64(types.float64), lambda context, builder, _, values: builder.bitcast(
-        values[0], _INTEGER
-    )
+    return types.int64(types.float64), lambda context, builder, _, values: builder.bitcast(values[0], _INTEGER)
 
 
 @intrinsic
@@ -82,9 +75,7 @@ def combine_block(typing: Any, target: Any, origin: Any, offsets: Any, weights: 
             offset, weight = (builder.load(builder.gep(table, [term.index])) for table in (offsets, weights))
             row = builder.load(builder.bitcast(builder.gep(origin, [offset]), vector.as_pointer()), align=8)
             spread = builder.insert_element(ir.Constant(vector, None), weight, ir.IntType(32)(0))
-            product = builder.fmul(
-                builder.shuffle_vector(spread, spread, first_lane), row, flags=["contract"]
-            )
+            product = builder.fmul(builder.shuffle_vector(spread, spread, first_lane), row, flags=["contract"])
             builder.store(builder.fadd(builder.load(total), product, flags=["contract"]), total)
         builder.store(builder.load(total), builder.bitcast(target, vector.as_pointer()), align=8)
         return context.get_dummy_value()

@@ -1,0 +1,16 @@
+import os
+
+import pytest
+
+
+@pytest.fixture(scope="session", autouse=True)
+def kernel_cache(tmp_path_factory):
+    """One cold cache for all workers and their subprocesses, so that compiling is tested too."""
+    root = tmp_path_factory.getbasetemp()
+    os.environ["SGPIPE_CACHE"] = str((root.parent if "PYTEST_XDIST_WORKER" in os.environ else root) / "kernels")
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return tmp_path

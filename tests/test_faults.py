@@ -1,0 +1,128 @@
+"""Breakdowns, kills, full disks and damaged files, on the real workflow."""
+
+import os
+import resource
+import shlex
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray
+from helpers import CASES, analyse, command, documented_plugin, run_times, table, tables_only, write_study
+
+pytestmark = pytest.mark.usefixtures("folder")
+
+
+@contextmanager
+def running(study="study.yaml"):
+    words = [sys.executable, "-m", "sgpipe", "run", study, "--cores", "2", "--until", "aggregate"]
+    process = subprocess.Popen(words, start_new_session=True, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    try:
+        yield process
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+
+
+def wait_until(condition, process):
+    deadline = time.monotonic() + 180
+    while not condition():
+        assert process.poll() is None and time.monotonic() < deadline
+        time.sleep(0.002)
+
+
+def test_a_breakdown_is_a_result():
+    Path("blend.py").write_text(documented_plugin().replace("laplacian - self.average(sin(u))", "u**3"))
+    cases = {
+        "root": {**CASES["collision"], "schemes": "tsuchida-tt-xt"},
+        "blow-up": {"kind": "formula", "u": 1, "schemes": "blend"},
+        "fine": CASES["kink"],
+    }
+    write_study(cases=cases, spacings=0.8, t_end=6, snapshots=31, plugins="blend.py", time={"step": 0.05})
+    output = command("sgpipe", "run", "study.yaml").stdout
+    errors = table("errors")
+    assert errors.status.tolist() == ["failed", "failed", "ok"] and errors.error_max[:2].isna().all()
+    for text in (output, Path("results/study/report.html").read_text(encoding="utf-8")):
+        assert "2 of 3 runs failed" in text and "square root" in text and "did not converge" in text
+    run = xarray.load_dataset("results/study/" + errors.run[1])
+    # u″ = u³ from u = 1 blows up at t = K(1/2) = 1.854.
+    assert run.status == "failed" and 1.7 < run.failure_time < 1.86 and run.t.size == 10
+    assert np.isfinite(run.u).all()
+
+
+def test_after_sigkill_the_same_command_finishes_the_study():
+    sizes = {"spacings": [0.4, 0.3, 0.2, 0.1, 0.02], "snapshots": 201}
+    analyse(write_study("calm.yaml", **sizes))
+    write_study(**sizes)
+    finished = {}
+    runs = Path("results/study/runs")
+    moments = (
+        lambda: any(runs.rglob("*.part")),
+        lambda: len(run_times()) >= len(finished) + 2,
+        lambda: Path("results/study/tables/errors.csv").exists(),
+    )
+    for moment in moments:
+        with running() as process:
+            wait_until(moment, process)
+        for path in run_times():
+            assert xarray.load_dataset(path).t.size == 201
+        assert finished.items() <= run_times().items()
+        finished = run_times()
+    tables_only()
+    assert run_times() == finished and not any(Path("results").rglob("*.part"))
+    assert Path("results/study/tables/errors.csv").read_bytes() == Path("results/calm/tables/errors.csv").read_bytes()
+
+
+def test_a_live_run_keeps_its_lock_and_another_study_runs_beside_it():
+    write_study(t_end=1e7, spacings=0.1)
+    write_study("other.yaml", spacings=0.4)
+    with running() as process:
+        wait_until(lambda: any(Path("results/study/logs").rglob("N*.log")), process)
+        assert "another run is still working" in tables_only(succeeds=False).stderr
+        tables_only(study="other.yaml")
+        log = next(Path("results/study/logs").rglob("N*.log"))
+        wait_until(lambda: "s left" in log.read_text(), process)
+    assert table("errors", "other").status.tolist() == ["ok"]
+
+
+def test_a_full_disk_leaves_no_partial_file():
+    def little_space():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (300_000, 300_000))  # writes past this fail, as on a full disk
+
+    write_study(spacings=[0.8, 0.02], snapshots=31)
+    output = tables_only("--keep-going", preexec_fn=little_space, succeeds=False).output
+    assert "is the disk full?" in output and "Traceback" not in output
+    small = run_times()
+    assert [path.name.split("-")[0] for path in small] == ["N60"] and not any(Path("results").rglob("*.part"))
+    tables_only()
+    assert small.items() < run_times().items() and table("errors").status.tolist() == ["ok", "ok"]
+
+
+def test_stale_truncated_and_foreign_files_are_named_with_the_command_that_mends_them():
+    write_study(spacings=[0.8, 0.6, 0.4, 0.2])
+    tables_only()
+    good = Path("results/study/tables/errors.csv").read_bytes()
+    truncated, foreign, stale, sound = (Path("results/study", name) for name in table("errors").run)
+    truncated.write_bytes(truncated.read_bytes()[:-500])
+    xarray.Dataset({"u": ("x", [1.0])}).to_netcdf(foreign)
+    shutil.copy(sound, stale)
+    shutil.rmtree(".snakemake")
+    output = tables_only(succeeds=False).output
+    for path, problem in (
+        (truncated, "it is truncated"),
+        (foreign, "it is not a run file"),
+        (stale, "it was made from other"),
+    ):
+        assert f"{path}: {problem}" in output
+    assert not Path("results/study/tables/errors.csv").exists()
+    subprocess.run(shlex.split(next(line for line in output.splitlines() if line.startswith("  rm "))), check=True)
+    assert list(run_times()) == [sound]
+    tables_only()
+    assert Path("results/study/tables/errors.csv").read_bytes() == good

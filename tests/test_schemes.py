@@ -1,0 +1,82 @@
+"""Every registered scheme is held to what it declares, and `verify` notices when it is not."""
+
+import inspect
+
+import numpy as np
+import pytest
+
+import sgpipe
+from sgpipe.cli import main
+from sgpipe.schemes.registry import built_in, is_integrable, load_plugin
+from sgpipe.verification.checks import verify
+from sgpipe.verification.dynamics import random_smooth_case
+
+
+@pytest.mark.parametrize("name", built_in())
+def test_scheme_is_what_it_declares(name):
+    scheme = built_in()[name]
+    checks = verify(scheme)
+    assert [check for check in checks if check.status == "failed"] == []
+    passed = {check.check.split(" (")[0] for check in checks if check.status == "passed"}
+    assert {"compiled kernel", "energy", "dispersion", "continuum limit"} <= passed
+    if is_integrable(scheme):
+        assert {"zero curvature", "det L constant", "momentum", "monodromy trace", "exact solitons"} <= passed
+    assert scheme.source and scheme.__doc__
+
+
+@pytest.mark.parametrize("name", built_in())
+@pytest.mark.parametrize("sites", [96, 97])
+@pytest.mark.parametrize("winding", range(-2, 3))
+def test_invariants_of_random_smooth_data(name, sites, winding):
+    case = random_smooth_case(built_in()[name].frame, winding, np.random.default_rng([sites, winding + 2]))
+    run = sgpipe.solve(name, case, spacing=20 / sites, length=20, t_end=2, snapshots=5, time={"step": 0.02})
+    assert run.winding == winding
+    assert np.abs(run.u[-1] - run.u[0]).max() > 0.05
+    for invariant in {"energy", "momentum"} & set(run):
+        assert np.ptp(run[f"{invariant}_sampled"].values) < 1e-10 * run.energy[0]
+    if "lax_drift" in run:
+        assert run.lax_drift.max() < 1e-9
+
+
+MUTATIONS = [
+    ("tsuchida-two-component", "- dx / 4 * sin(m)", "+ dx / 4 * sin(m)", "zero curvature"),
+    ("tsuchida-two-component", "diagonal(lam * dx / 16)", "diagonal(lam * dx / 15)", "zero curvature"),
+    ("tsuchida-two-component", "+ self.dx / 4 * sin(data.u(link))", "", "continuum limit"),
+    ("tsuchida-two-component", "(1 + self.dx**2 / 16) *", "(1 + self.dx**2 / 8) *", "dispersion"),
+    ("tsuchida-two-component", "wave.u(x, t, first)", "wave.u(x, t, second)", "exact solitons"),
+    ("tsuchida-scalar", "self.dx**2 / 8 * cos(w)", "self.dx**2 / 9 * cos(w)", "det L constant"),
+    ("tsuchida-xt-xx", "- dt(delta) / 2", "+ dt(delta) / 2", "zero curvature (pair 2)"),
+    ("tsuchida-tt-xt", "skew(dx * p / 2)", "skew(-dx * p / 2)", "monodromy trace"),
+    ("izergin-korepin", "- q**2 * sin", "+ q**2 * sin", "zero curvature"),
+    ("izergin-korepin", "lax_twist = ((1j, 0), (0, -1j))", "", "monodromy trace"),
+    ("hirota", "b = self.dx**2 / 16\n", "b = self.dx**2 / 15\n", "zero curvature"),
+    ("orfanidis", "-0.5j * self.dx", "0.5j * self.dx", "zero curvature"),
+    ("finite-difference-4", "16 * near", "15 * near", "continuum limit"),
+    ("speight-ward", "+ 2 * sin((u[1] + u) / 4)", "- 2 * sin((u[1] + u) / 4)", "energy"),
+]
+
+
+def mutate(folder, name, old, new):
+    source = inspect.getsource(inspect.getmodule(built_in()[name]))
+    assert source.count(old) == 1
+    (folder / "mutant.py").write_text(source.replace(old, new).replace(f'"{name}"', '"mutant"'))
+    return folder / "mutant.py"
+
+
+@pytest.mark.parametrize(("name", "old", "new", "check"), MUTATIONS)
+def test_verify_catches_one_changed_sign_or_coefficient(tmp_path, name, old, new, check):
+    (mutant,) = load_plugin(mutate(tmp_path, name, old, new))
+    assert check in [found.check for found in verify(mutant) if found.status == "failed"]
+
+
+def test_verify_exits_with_one_on_a_failure(tmp_path, capsys):
+    assert main(["verify", "orfanidis"]) == 0
+    assert main(["verify", "--plugin", str(mutate(tmp_path, *MUTATIONS[-3][:3]))]) == 1
+    assert "FAILED" in capsys.readouterr().out
+
+
+def test_schemes_command_lists_all_eleven(capsys):
+    assert main(["schemes"]) == 0
+    rows = [line.split() for line in capsys.readouterr().out.splitlines()[1:]]
+    assert len(rows) == 11
+    assert sum(row[3] == "yes" for row in rows) == 7

@@ -1,0 +1,75 @@
+import numpy as np
+import pytest
+import yaml
+from helpers import analyse, table
+
+from sgpipe.bundled import shipped_studies
+
+pytestmark = pytest.mark.usefixtures("folder")
+
+# The speed of the point u = π over t = 10..60 and 350..400, from a separate implementation.
+SPEEDS = {
+    "tsuchida-two-component": (0.446, 0.446),
+    "tsuchida-scalar": (0.440, 0.440),
+    "izergin-korepin": (0.614, 0.614),
+    "spectral": (0.474, 0.318),
+    "speight-ward": (0.358, 0.277),
+    "finite-difference-4": (0.430, 0.217),
+    "finite-difference": (0.342, 0.144),
+}
+
+
+def shipped(name, **changes):
+    analyse(**yaml.safe_load(shipped_studies()[name].read_text(encoding="utf-8")) | changes)
+
+
+def test_kink_transport():
+    shipped("kink-transport", spacings=1)
+    speeds = table("kink_speed").groupby("scheme").speed.agg(tuple)
+    for scheme, expected in SPEEDS.items():
+        assert speeds[scheme] == pytest.approx(expected, abs=0.005)
+
+
+def test_a_kink_is_followed_through_the_seam():
+    cases = {"k": {"kind": "antikink", "velocity": 0.8}}
+    analyse(
+        schemes="finite-difference-4",
+        spacings=0.1,
+        length=32,
+        t_end=100,
+        snapshots=21,
+        cases=cases,
+        analyses="kink_speed",
+    )
+    track = table("kink_position")
+    assert track.kink_position.values == pytest.approx(0.8 * track.t.values, abs=0.01)
+
+
+def test_dispersion_shows_the_doubler_and_the_unbounded_branch():
+    shipped("dispersion", cases={"breather": {"kind": "breather", "frequency": 0.6, "t_end": 0.1, "snapshots": 2}})
+    waves = table("dispersion")
+    assert waves.scheme.nunique() == 11 and not waves.growth_rate.any()
+    long = waves[waves.k * waves.spacing < 0.04]
+    assert long.omega.values == pytest.approx(long.continuum_omega.values, rel=0.02)
+    forward = waves[waves.branch == 1].groupby("scheme")
+    spectral = forward.get_group("spectral")
+    assert spectral.group_velocity.values == pytest.approx((spectral.k / np.sqrt(1 + spectral.k**2)).values, abs=1e-6)
+    assert forward.last().group_velocity["izergin-korepin"] == pytest.approx(-1, abs=0.01)
+    assert forward.last().omega["tsuchida-two-component"] > 200
+
+
+def test_homoclinic_has_the_known_energy_and_finer_lattices_stay_longer():
+    import xarray
+
+    shipped(
+        "homoclinic",
+        schemes="finite-difference",
+        baseline=None,
+        t_end=20,
+        snapshots=101,
+        analyses={"departure": {"threshold": 0.01}},
+    )
+    run = xarray.load_dataset("results/study/" + table("errors").run[0])
+    assert run.continuum_energy[0] == pytest.approx(17.7604384, abs=1e-7)
+    times = table("departure").departure_time.fillna(np.inf)
+    assert times[0] < times[1] < times[2]

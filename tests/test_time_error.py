@@ -1,0 +1,115 @@
+"""Exact lattice solitons show the time error alone."""
+
+import numpy as np
+import pytest
+from helpers import CASES, lattice_errors
+
+import sgpipe
+from sgpipe.schemes.registry import built_in
+
+INTEGRABLE = [name for name, scheme in built_in().items() if hasattr(scheme, "soliton")]
+SEMI_DISCRETE = [name for name in INTEGRABLE if name != "hirota"]
+BREATHER = {**CASES["breather"], "start": "lattice"}
+
+
+def test_all_seven_integrable_schemes_have_solitons():
+    assert len(INTEGRABLE) == 7
+
+
+@pytest.mark.parametrize("scheme", SEMI_DISCRETE)
+@pytest.mark.parametrize("sites", [640, 641])
+@pytest.mark.parametrize("order", [2, 4, 6, 8, 10])
+def test_error_falls_at_the_order_of_the_integrator(scheme, sites, order):
+    """Measured on the finest pair of steps whose errors are still well above rounding."""
+    errors = {}
+    for steps in (8, 10, 12, 16, 20, 24, 32, 48, 64, 128, 256):
+        time = {"order": order, "step": 4 / steps}
+        run = sgpipe.solve(scheme, BREATHER, spacing=128 / sites, length=128, t_end=4, snapshots=2, time=time)
+        if (error := lattice_errors(run)[-1]) < 1e-11:
+            break
+        assert error < run.time_error < 5 * error
+        errors[steps] = error
+    (few, coarse), (many, fine) = list(errors.items())[-2:]
+    assert np.log(coarse / fine) / np.log(many / few) == pytest.approx(order, rel=0.05)
+
+
+@pytest.mark.parametrize("scheme", INTEGRABLE)
+@pytest.mark.parametrize("sites", [182, 183])
+@pytest.mark.parametrize("case", ["kink", "breather"])
+def test_a_coarse_lattice_reaches_1e_10(scheme, sites, case):
+    spacing = 128 / sites
+    size = {"spacing": spacing, "length": 128, "t_end": 8 * spacing, "snapshots": 9}
+    run = sgpipe.solve(scheme, {**CASES[case], "start": "lattice"}, time={"tolerance": 1e-10}, **size)
+    assert lattice_errors(run).max() < 1e-10
+
+
+@pytest.mark.parametrize("scheme", SEMI_DISCRETE)
+@pytest.mark.parametrize("step", [0.25, 0.1, 0.04])
+def test_estimate_is_safe_where_stiff_modes_take_part(scheme, step):
+    run = sgpipe.solve(scheme, BREATHER, spacing=0.7, length=128, t_end=5, snapshots=3, time={"step": step})
+    assert run.time_error > lattice_errors(run).max() / 3 - 1e-13
+
+
+@pytest.mark.parametrize("spacing", [0.4, 1])
+@pytest.mark.parametrize("snapshots", [2, 31])
+def test_estimate_is_safe_on_the_stalling_kink(spacing, snapshots):
+    def run(step):
+        size = {"spacing": spacing, "length": 96, "t_end": 6, "snapshots": snapshots}
+        return sgpipe.solve("tsuchida-two-component", CASES["kink"], time={"step": step}, **size)
+
+    truth, errors = run(0.0005), []
+    for step in (0.2, 0.1, 0.05, 0.025, 0.0125):
+        coarse = run(step)
+        errors.append(float(np.abs(coarse.u - truth.u).max()))
+        assert coarse.time_error > errors[-1] / 3
+    assert errors[0] / errors[3] < 1e4  # it does stall: order 8 would gain 16 million
+
+
+def test_hirota_interpolates_at_high_order_and_says_how_well():
+    errors = []
+    for spacing in (0.2, 0.1):
+        run = sgpipe.solve("hirota", BREATHER, spacing=spacing, length=128, t_end=3.33, snapshots=68)
+        errors.append(lattice_errors(run).max())
+        assert errors[-1] < run.time_error < 1e-4
+    assert errors[0] / errors[1] > 2**8
+
+
+@pytest.mark.parametrize(
+    ("scheme", "case", "spacing"),
+    [
+        ("orfanidis", {"kind": "kink", "velocity": -0.9}, 0.5),
+        ("tsuchida-tt-xt", {"kind": "kink", "velocity": 0.7}, 0.7),
+        ("tsuchida-tt-xt", CASES["collision"], 0.8),
+        ("izergin-korepin", {"kind": "kink", "velocity": 0.99}, 0.5),
+    ],
+)
+def test_a_soliton_that_does_not_exist_is_named(scheme, case, spacing):
+    with pytest.raises(sgpipe.InputError, match="does not exist at the spacing"):
+        sgpipe.solve(scheme, {**case, "start": "lattice"}, spacing=spacing, length=112, t_end=6)
+
+
+@pytest.mark.parametrize("tolerance", [1e-5, 1e-8, 1e-11])
+@pytest.mark.parametrize("order", [4, 8])
+def test_a_tolerance_is_met_without_much_waste(tolerance, order):
+    time = {"tolerance": tolerance, "order": order}
+    run = sgpipe.solve("tsuchida-scalar", BREATHER, spacing=0.2, length=96, t_end=5, snapshots=2, time=time)
+    assert lattice_errors(run).max() < run.time_error <= tolerance
+    assert run.time_error > tolerance / 300 or run.time_step == 0.25
+
+
+def test_an_unreachable_tolerance_stops_and_says_what_it_reached():
+    rough = {"kind": "formula", "u": "0", "u_t": "heaviside(2 - abs(x))"}
+    run = sgpipe.solve(
+        "tsuchida-two-component", rough, spacing=0.1, length=20.1, t_end=2, snapshots=3, time={"tolerance": 1e-12}
+    )
+    assert run.time_error > 1e-12
+    assert f"was not met: the time error is {run.time_error:.2g}" in run.notices
+    assert run.steps <= 64 * 8
+
+
+def test_a_step_is_shortened_just_enough_to_land():
+    size = {"spacing": 0.5, "length": 40, "t_end": 1, "snapshots": 3}
+    for time, step in (({"step": 0.1}, 0.1), ({"step": 0.12}, 0.1), ({"courant": 0.25}, 0.125), ({"step": 3}, 0.5)):
+        run = sgpipe.solve("finite-difference", CASES["kink"], time=time, **size)
+        assert run.time_step == pytest.approx(step)
+        assert run.t.values.tolist() == [0, 0.5, 1]
