@@ -12,8 +12,7 @@ from sgpipe.report import captions
 from sgpipe.study import outputs
 from sgpipe.study.workflow import StudyWorkflow
 
-study = StudyWorkflow(config, workflow)
-python = sys.executable
+study = StudyWorkflow(config, workflow, workflow.snakefile)
 
 
 report: "workflow/report/workflow.rst"

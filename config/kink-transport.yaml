@@ -8,7 +8,7 @@ schemes:
   - speight-ward
   - finite-difference-4
   - finite-difference
-spacings: [1, 0.5]
+spacings: [1, 0.8]
 length: 1024    # so long that no radiation comes round to meet the kink
 t_end: 400
 snapshots: 401

@@ -1,12 +1,14 @@
 """What the workflow's rules run: `python -m sgpipe.jobs JOB ARGUMENTS`. Not a public interface.
 
-Each job imports only what it needs, since start-up is most of a small job's time.
+Each job imports only what it needs, since start-up is most of a small job's time. Standard error
+is the job's log, and standard output is the terminal, where only a failure goes.
 """
 
 import json
 import logging
 import os
 import sys
+import traceback
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -107,7 +109,11 @@ def main() -> None:
         # Snakemake drops an empty quoted parameter, so those that may be empty come after a colon.
         _JOBS[job](*(argument.removeprefix(":") for argument in arguments))
     except (InputError, OSError) as error:
+        print(f"error: {error}", flush=True)
         sys.exit(f"error: {error}")
+    except Exception:
+        traceback.print_exc(file=sys.stdout)
+        raise
     if job == "solve":  # everything is on disk, and unloading the libraries takes a tenth of a second
         logging.shutdown()
         sys.stdout.flush()

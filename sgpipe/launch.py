@@ -23,8 +23,10 @@ _PROGRESS = re.compile(r"(\d+) of (\d+) steps \(.*\) done")
 _CHATTER = re.compile(
     r"\[\w{3} \w{3} .*\d{4}\]$|$|=+$|SNAKEMAKE$|  [A-Z][\w ]+: |Building DAG|Using (workflow|shell|profile)|"
     r"Provided (remote )?(cores|nodes)|Rules claiming|Assuming unrestricted|Conda environments|Job stats|"
-    r"Select jobs|Execute \d|Job \S+ has been submitted|Finished jobid|Complete log|Elapsed time"
+    r"Select jobs|Execute \d|Job \S+ has been submitted|Finished jobid|Complete log|Elapsed time|"
+    r"RuleException:|CalledProcessError in|Shutting down|Exiting because|WorkflowError:$"
 )
+_FAILED_JOB = re.compile(r"Command '.* 2> (.*)' (returned non-zero .*|died with .*)")
 _JOB_TABLE = re.compile(r"job +count$|-+ +-+$|\w+ +\d+$")
 _SECONDS_BETWEEN_LINES = 10
 
@@ -48,9 +50,14 @@ class _Display:
                 message = f"{done} of {total} jobs done ({100 * done // total}%) after {now - self._started:.0f} s"
                 start = "\r" if self._in_place else ""
                 print(start + message, end="" if self._line_open else "\n", file=sys.stderr, flush=True)
+        elif failed := _FAILED_JOB.fullmatch(text):
+            self._say(f"The job with the log {failed[1]} {failed[2]}")
         elif not (_CHATTER.match(text) or _JOB_TABLE.match(text)):
-            print("\n" * self._line_open + text, file=sys.stderr, flush=True)
-            self._line_open = False
+            self._say(text)
+
+    def _say(self, text: str) -> None:
+        print("\n" * self._line_open + text, file=sys.stderr, flush=True)
+        self._line_open = False
 
 
 def _has(flags: list[str], *names: str) -> bool:

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import xarray
 import yaml
 from helpers import analyse, table
 
@@ -59,16 +60,7 @@ def test_dispersion_shows_the_doubler_and_the_unbounded_branch():
 
 
 def test_homoclinic_has_the_known_energy_and_finer_lattices_stay_longer():
-    import xarray
-
-    shipped(
-        "homoclinic",
-        schemes="finite-difference",
-        baseline=None,
-        t_end=20,
-        snapshots=101,
-        analyses={"departure": {"threshold": 0.01}},
-    )
+    shipped("homoclinic", schemes="speight-ward", baseline=None)
     run = xarray.load_dataset("results/study/" + table("errors").run[0])
     assert run.continuum_energy[0] == pytest.approx(17.7604384, abs=1e-7)
     times = table("departure").departure_time.fillna(np.inf)

@@ -66,7 +66,8 @@ def test_only_what_changed_runs_again():
 def test_an_edit_to_the_source_reruns_just_what_depends_on_it(folder):
     for part in ("sgpipe", "workflow", "profiles"):
         shutil.copytree(ROOT / part, folder / "checkout" / part)
-    shutil.copy(ROOT / "Snakefile", folder / "checkout")
+    for part in ("Snakefile", "environment.yml"):
+        shutil.copy(ROOT / part, folder / "checkout")
     options = {"env": {**os.environ, "PYTHONPATH": str(folder / "checkout")}}
 
     def edit(file, old, new):

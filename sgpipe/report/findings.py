@@ -147,8 +147,8 @@ class Findings:
         if "departure" in self._tables and (missing := finished - len(self._tables["departure"])):
             text = f"The departure of {count(missing, 'run')} cannot be measured, for want of a reference that "
             yield Finding(text + "stays well below the threshold; shorten t_end, or use the lab frame.", [], True)
-        if "departure" in self._tables and len(rows := finest(self._tables["departure"], self._plan.swept)):
-            rows = rows.sort_values("departure_time", ascending=False, na_position="first", kind="stable")
+        if "departure" in self._tables and len(rows := self._tables["departure"]):
+            rows = rows.sort_values(["spacing", "departure_time"], ascending=False, na_position="first", kind="stable")
             when = ["not within the run" if pd.isna(t) else f"at t = {t:.1f}" for t in rows["departure_time"]]
-            text = f"At the finest spacing, the error passes {rows['threshold'].iloc[0]:g}:"
+            text = f"When the error first passes {rows['threshold'].iloc[0]:g}:"
             yield Finding(text, self._lines(rows.assign(when=when), "{when}"))

@@ -74,6 +74,7 @@ def departure(panels: list[Panel], styles: Styles, threshold: float) -> Figure:
             _curve(one, run["t"], np.maximum(run["error_max"], 1e-16), run["scheme"].iloc[0], styles)
         one.axhline(threshold, color=GUIDE, linestyle=":")
     axes[0, 0].set_yscale("log")
+    axes[0, 0].set_ylim(bottom=max(axes[0, 0].get_ylim()[0], 1e-7 * threshold))
     return _finish(figure, axes, panels, ["max distance from the reference"], styles)
 
 

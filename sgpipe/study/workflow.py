@@ -38,14 +38,14 @@ def _document(config: dict[str, Any], files: Sequence[Any], overrides: Mapping[s
 
 
 class StudyWorkflow:
-    def __init__(self, config: Mapping[str, Any], workflow: Any) -> None:
+    def __init__(self, config: Mapping[str, Any], workflow: Any, own_file: str) -> None:
         settings = dict(config)
         self.scheduler = str(settings.pop("dask_scheduler", ""))
         # A module gets its study from `config`; the files on the command line are its parent's.
-        is_main = Path(str(workflow.snakefile)).resolve() == Path(str(workflow.main_snakefile)).resolve()
-        files = workflow.overwrite_configfiles if is_main else ()
+        is_main = Path(own_file).resolve() == Path(str(workflow.main_snakefile)).resolve()
+        files = list(dict.fromkeys(Path(file).absolute() for file in workflow.overwrite_configfiles or () if is_main))
         try:
-            self.plan = plan_document(_document(settings, files or (), workflow.config_settings.config))
+            self.plan = plan_document(_document(settings, files, workflow.config_settings.config))
         except InputError as error:
             sys.exit(f"error: {error}")
         self.folder = self.plan.folder.as_posix()

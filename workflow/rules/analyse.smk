@@ -18,9 +18,11 @@ rule aggregate:
     resources:
         mem_mb=study.analysis_memory,
         runtime=study.analysis_minutes,
+    params:
+        scheduler=study.scheduler,
     shell:
-        "{python:q} -m sgpipe.jobs aggregate {input.study:q} {threads} :{study.scheduler:q} {input.checks:q}"
-        " 2> {log:q}"
+        "{sys.executable:q} -m sgpipe.jobs aggregate {input.study:q} {threads} :{params.scheduler:q} {input.checks:q}"
+        " >&2 2> {log:q}"
 
 
 rule figures:
@@ -47,7 +49,7 @@ rule figures:
     params:
         captions=captions.FIGURES,
     shell:
-        "{python:q} -m sgpipe.jobs figures {input.study:q} {threads} 2> {log:q}"
+        "{sys.executable:q} -m sgpipe.jobs figures {input.study:q} {threads} >&2 2> {log:q}"
 
 
 rule page:
@@ -66,4 +68,4 @@ rule page:
         mem_mb=study.analysis_memory,
         runtime=study.analysis_minutes,
     shell:
-        "{python:q} -m sgpipe.jobs report {input.study:q} 2> {log:q}"
+        "{sys.executable:q} -m sgpipe.jobs report {input.study:q} >&2 2> {log:q}"

@@ -31,7 +31,7 @@ rule compile:
     params:
         plugin=study.plugin,
     shell:
-        "{python:q} -m sgpipe.jobs compile {wildcards.scheme:q} :{params.plugin:q} {output:q} 2> {log:q}"
+        "{sys.executable:q} -m sgpipe.jobs compile {wildcards.scheme:q} :{params.plugin:q} {output:q} >&2 2> {log:q}"
 
 
 rule verify:
@@ -54,5 +54,5 @@ rule verify:
         plugin=study.plugin,
         parameters=study.parameter_sets,
     shell:
-        "{python:q} -m sgpipe.jobs verify {wildcards.scheme:q} :{params.plugin:q} {params.parameters:q}"
-        " {output:q} 2> {log:q}"
+        "{sys.executable:q} -m sgpipe.jobs verify {wildcards.scheme:q} :{params.plugin:q} {params.parameters:q}"
+        " {output:q} >&2 2> {log:q}"

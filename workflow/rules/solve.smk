@@ -17,4 +17,4 @@ rule solve:
         spec=study.run_spec,
         fingerprint=study.run_fingerprint,
     shell:
-        "{python:q} -m sgpipe.jobs solve {params.spec:q} {output:q} {wildcards.folder:q} 2> {log:q}"
+        "{sys.executable:q} -m sgpipe.jobs solve {params.spec:q} {output:q} {wildcards.folder:q} >&2 2> {log:q}"

@@ -1,0 +1,136 @@
+"""The stepping against its peers, each at its cheapest settings that meet the error."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from itertools import count
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import sgpipe
+from benchmarks import peers
+from benchmarks.common import best_time, timed, verdict
+from sgpipe.continuum.ring import Array, sites
+from sgpipe.runs.initial import initial_state
+from sgpipe.runs.spec import RunSpec
+from sgpipe.schemes.definition.traced import trace
+from sgpipe.schemes.registry import built_in
+
+BREATHER = {"kind": "breather", "frequency": 0.6, "phase": "pi/2"}
+LENGTH = 64
+
+
+class Problem:
+    def __init__(self, scheme: str, start: str, count: int, t_end: float, target: float) -> None:
+        self.target, self.t_end, self.dx = target, t_end, LENGTH / count
+        size = {"spacing": self.dx, "length": LENGTH, "t_end": t_end, "snapshots": 2}
+        self.solve = partial(sgpipe.solve, scheme, {**BREATHER, "start": start}, **size)
+        fine = self.solve(time={"step": 0.1, "order": 10})
+        spec = RunSpec.from_json(fine.parameters)
+        self.state = initial_state(spec)
+        exact = start == "lattice"
+        self.truth = spec.lattice.soliton(spec.data, sites(LENGTH, count), t_end)[0] if exact else fine.u.values[-1]
+        print(f"\n{scheme}, N = {count}, t = {t_end}, error {target:g}", flush=True)
+
+    def error(self, u: Array) -> float:
+        return float(np.abs(u - self.truth).max())
+
+    def gauss_settings(self, solve: Callable[[int, int, float], Array]) -> Iterable[tuple[int, int, float]]:
+        """For each high order: the fewest steps that meet the error, then the loosest stopping rule."""
+        for order in (8, 10):
+            ladder = (round(self.t_end * 1.05**k) for k in count())
+            steps = next(n for n in ladder if self.error(solve(order, n, 1e-14)) < 0.9 * self.target)
+            loose = (10.0**-power for power in range(6, 15))
+            yield order, steps, next(t for t in loose if self.error(solve(order, steps, t)) < self.target)
+
+
+class Timing(NamedTuple):
+    stepping: float
+    whole: float
+    text: str
+
+
+def _own_timing(problem: Problem, order: int, steps: int, tolerance: float | None) -> Timing:
+    time = {"order": order, "step": problem.t_end / steps, "iteration_tolerance": tolerance}
+    runs = [timed(lambda: problem.solve(time=time)) for _ in range(15)]
+    stepping, whole = min(run.solver_seconds for _, run in runs), min(seconds for seconds, _ in runs)
+    settings = f"order {order}, {steps} steps, iterated to {tolerance or 'rounding'}"
+    error = problem.error(runs[0][1].u.values[-1])
+    return Timing(stepping, whole, f"{stepping:.4f} s, whole call {whole:.4f} s, error {error:.1e} ({settings})")
+
+
+def own(problem: Problem) -> float:
+    def solve(order: int, steps: int, tolerance: float) -> Array:
+        time = {"order": order, "step": problem.t_end / steps, "iteration_tolerance": tolerance}
+        return np.asarray(problem.solve(time=time).u.values[-1])
+
+    best, (order, steps, _) = min((_own_timing(problem, *s), s) for s in problem.gauss_settings(solve))
+    print(f"   sgpipe        {best.text}\n   sgpipe        {_own_timing(problem, order, steps, None).text}")
+    verdict("whole call over stepping", best.whole / best.stepping, 3)
+    return best.stepping
+
+
+def peer(
+    name: str, problem: Problem, solve: Callable[[Any], Array], settings: Iterable[Any], compiles: bool = False
+) -> float:
+    """The time at the first of the settings, cheapest first, that meets the error."""
+    for setting in settings:
+        seconds, u = timed(partial(solve, setting))
+        if problem.error(u) < problem.target:
+            if compiles or seconds < 3:
+                seconds = best_time(partial(solve, setting))
+            print(f"   {name:13} {seconds:.3f} s, error {problem.error(u):.1e} (at {setting})", flush=True)
+            return seconds
+    raise RuntimeError(f"{name} never met the error")
+
+
+def _tolerances(loosest: float) -> list[float]:
+    return [float(f"{loosest * 10 ** (-k / 3):.1g}") for k in range(15)]
+
+
+def stiff_solvers() -> None:
+    problem = Problem("tsuchida-two-component", "lattice", 641, 10, 3e-8)
+    ours, arguments = own(problem), (problem.state, problem.dx, problem.t_end)
+    times = [
+        peer(name, problem, partial(solver, *arguments), _tolerances(loosest))
+        for name, solver, loosest in (
+            ("SciPy Radau", peers.radau, 1e-6),
+            ("SUNDIALS IDA", peers.ida, 1e-12),
+            ("SciPy DOP853", peers.dop853, 1e-8),
+        )
+    ]
+    verdict("speed-up", min(times) / ours, 300, at_least=True)
+
+
+def plain_numpy() -> None:
+    problem = Problem("tsuchida-two-component", "lattice", 2561, 10, 3e-8)
+    ours, solve = own(problem), partial(peers.numpy_gauss, problem.state, problem.dx, problem.t_end)
+    times = [peer("numpy Gauss", problem, lambda s: solve(*s), [s]) for s in problem.gauss_settings(solve)]
+    verdict("speed-up", min(times) / ours, 10, at_least=True)
+
+
+def explicit_solvers() -> None:
+    for scheme, right in (("finite-difference", peers.finite_difference), ("izergin-korepin", peers.izergin_korepin)):
+        problem = Problem(scheme, "continuum", 2560, 100, 1e-7)
+        ours, arguments = own(problem), (problem.state, problem.dx, problem.t_end)
+        steps = [100 / n for n in (4000, 5000, 6250, 8000, 10000)]
+        times = [
+            peer("SciPy DOP853", problem, partial(peers.dop853, *arguments, right=right), _tolerances(1e-6)),
+            peer("py-pde", problem, peers.py_pde(*arguments, right), steps, compiles=True),
+        ]
+        verdict("speed-up", min(times) / ours, 5, at_least=True)
+
+
+def cost_per_site() -> None:
+    counts = (1000, 1009, 10_007, 100_003, 1_000_000, 1_000_003)
+    print(f"\nns for a site and step, at spacing 0.1 and N = {counts}", flush=True)
+    spreads = []
+    for name in (name for name, scheme in built_in().items() if trace(scheme).is_local):
+        costs = []
+        for n in counts:
+            size = {"spacing": 0.1, "length": n / 10, "t_end": 8 if n < 20_000 else 0.8, "snapshots": 2}
+            runs = (sgpipe.solve(name, BREATHER, time={"step": 0.2}, **size) for _ in range(3 if n < 500_000 else 1))
+            costs.append(min(1e9 * run.solver_seconds / (run.steps * n) for run in runs))
+        spreads.append(max(costs) / min(costs))
+        print(f"   {name:23}" + "".join(f"{cost:6.0f}" for cost in costs) + f"   spread {spreads[-1]:.2f}", flush=True)
+    verdict("largest spread", max(spreads), 3)

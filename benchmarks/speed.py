@@ -1,0 +1,28 @@
+"""`python -m benchmarks.speed [PART ...]`: sgpipe beside its peers, on one thread."""
+
+import os
+import sys
+
+from benchmarks.common import ONE_THREAD
+
+
+def main() -> None:
+    os.environ.update(ONE_THREAD)  # before numpy is imported
+    from benchmarks import processes, solvers
+    from sgpipe.stepping.native import processor
+    from sgpipe.storage import versions
+
+    parts = {
+        "stiff": solvers.stiff_solvers,
+        "numpy": solvers.plain_numpy,
+        "explicit": solvers.explicit_solvers,
+        "sizes": solvers.cost_per_site,
+        "processes": processes.whole_processes,
+    }
+    print(processor()[1], versions())
+    for name in sys.argv[1:] or parts:
+        parts[name]()
+
+
+if __name__ == "__main__":
+    main()
