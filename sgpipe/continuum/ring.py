@@ -37,7 +37,7 @@ def wavenumbers(length: float, count: int) -> Array:
 def slope(u: Array, length: float, winding: int) -> Array:
     """u_x by Fourier. The inverse transform drops the Nyquist mode, whose derivative is imaginary."""
     count = u.shape[-1]
-    spectrum = np.fft.rfft(u - ramp(winding, count)) * (1j * wavenumbers(length, count))
+    spectrum = np.fft.rfft(u - ramp(winding, count) if winding else u) * (1j * wavenumbers(length, count))
     return np.fft.irfft(spectrum, count) + 2 * np.pi * winding / length
 
 

@@ -97,21 +97,13 @@ class Solitons:
         return self._derivative(self.k, x, self._phases_at_origin(t, 0.0))
 
     def seam_defect(self, length: float, t_end: float) -> float:
-        """How far from the vacuum the solution comes, at the ends of the ring, during a run."""
-        ends = np.array([-length, length]) / 2
-        far = self.vacuum + np.array([0, 2 * np.pi * self.winding])
-        # Tails move steadily, so they are largest at the start or the end. A breather passes
-        # through zero, but then its derivatives do not.
-        return max(
-            float(np.abs([self.u(ends, t) - far, self.u_t(ends, t), self.u_x(ends, t)]).max())
-            if self._all_inside(ends, t)
-            else 2 * np.pi
-            for t in (0.0, t_end)
-        )
-
-    def _all_inside(self, ends: Array, t: float) -> bool:
-        left, right = self._phases_at_origin(t, 0.0).real + np.outer(ends, self.k.real)
-        return bool((left < 0).all() and (right + self._pairs.real.sum(axis=1) > 0).all())
+        """A bound on u − vacuum and its derivatives at the ends of the ring, during a run."""
+        # Each p adds a tail 4 exp(−|θ|). Tails move steadily, so they are largest at the start or the end.
+        centre = np.array([self._phases_at_origin(t, 0.0).real for t in (0.0, t_end)])
+        half = self.k.real * length / 2
+        exponents = np.array([centre - half, -(centre + half + self._pairs.real.sum(axis=1))])
+        tails = 4 * np.exp(np.minimum(exponents, 1)) * np.maximum(1, np.maximum(abs(self.k), abs(self.omega)))
+        return float(min(tails.sum(axis=-1).max(), 2 * np.pi))
 
     def _phases_at_origin(self, t: float, shift: Any) -> Array:
         return self.phase - self.k * self.position + self.omega * t + shift

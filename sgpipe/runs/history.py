@@ -68,7 +68,7 @@ class Recorder:
 
 def sample_steps(steps: int) -> set[int]:
     """The steps after which to measure the invariants: unevenly spaced, so that no period is aliased."""
-    count = min(_SAMPLES, steps // 3)
+    count = min(_SAMPLES, steps // 5)
     index = np.arange(count)
     return set(np.ceil((index + (index + 1) * _GOLDEN % 1) * steps / max(count, 1)).astype(int).tolist())
 

@@ -165,5 +165,3 @@ class RunSpec:
                     f"{self.spacing:.4g} needs a step below {limit:.4g} (courant {limit / self.spacing:.4g})",
                     ("time", "step" if self.time.step else "courant"),
                 )
-        if on_lattice:
-            self.lattice.soliton(self.data, np.zeros(1), 0.0)

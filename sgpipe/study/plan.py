@@ -7,10 +7,11 @@ from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import yaml
 
 from sgpipe import limits
-from sgpipe.continuum.cases import Case, SolitonCase
+from sgpipe.continuum.cases import Case, SolitonCase, starts_on_lattice
 from sgpipe.continuum.frames import FRAMES
 from sgpipe.errors import InputError, Mismatch
 from sgpipe.runs.reference import reference_for
@@ -129,6 +130,8 @@ class Plan:
     def _accepts(self, spec: RunSpec, case: str, is_baseline: bool) -> bool:
         try:
             spec.check()
+            if starts_on_lattice(spec.case):
+                spec.lattice.soliton(spec.data, np.zeros(1), 0.0)  # raises if it does not exist at this spacing
         except Mismatch as mismatch:
             self._skipped[Skip(spec.scheme.name, spec.scheme.frame, case, mismatch.message)] = None
             return False

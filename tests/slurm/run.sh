@@ -8,7 +8,7 @@ bin=$here/../../.venv/bin
 
 if [ "${1:-}" != inside ]; then
   if [ -e /etc/slurm/slurm.conf ] || [ -e /etc/slurm-llnl/slurm.conf ] || [ -n "${SLURM_CONF:-}" ] \
-    || [ -n "${SLURM_CONF_SERVER:-}" ] || [ -d /run/slurm/conf ] || pgrep -x 'slurmd|slurmctld' >/dev/null \
+    || [ -n "${SLURM_CONF_SERVER:-}" ] || [ -d /run/slurm/conf ] || pgrep -x 'slurm(ctl)?d' >/dev/null \
     || { command -v sbatch >/dev/null && [ "$(realpath "$(command -v sbatch)")" != /usr/bin/sbatch ]; }; then
     echo "This machine has a Slurm of its own, so this test will not run here." >&2
     exit 1
