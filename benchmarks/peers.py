@@ -3,7 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
+import numba
 import numpy as np
+from numba.extending import overload
 from numpy import cos, sin
 from numpy.polynomial.legendre import leggauss
 from scipy.integrate import solve_ivp
@@ -14,11 +16,29 @@ Right = Callable[[Array, float], Array]
 
 
 def _next(a: Array) -> Array:
-    return np.concatenate((a[..., 1:], a[..., :1]), axis=-1)
+    result = np.empty_like(a)
+    result[..., :-1], result[..., -1] = a[..., 1:], a[..., 0]
+    return result
 
 
 def _previous(a: Array) -> Array:
-    return np.concatenate((a[..., -1:], a[..., :-1]), axis=-1)
+    result = np.empty_like(a)
+    result[..., 1:], result[..., 0] = a[..., :-1], a[..., -1]
+    return result
+
+
+def _rolled(a: Array, first: int) -> Array:
+    result = np.empty_like(a)
+    for i in range(1, len(a) - 1):
+        result[i] = a[i + first]
+    result[0], result[-1] = a[first], a[(first - 1) % len(a)]
+    return result
+
+
+# Under numba a loop is several times faster than slices or np.roll.
+_compiled_roll = numba.njit(_rolled, inline="always")
+overload(_next)(lambda a: lambda a: _compiled_roll(a, 1))
+overload(_previous)(lambda a: lambda a: _compiled_roll(a, -1))
 
 
 def two_component(y: Array, dx: float) -> Array:
@@ -32,19 +52,23 @@ def two_component(y: Array, dx: float) -> Array:
 
 
 def finite_difference(y: Array, dx: float) -> Array:
-    u, v = y
-    return np.stack((v, (np.roll(u, -1) - 2 * u + np.roll(u, 1)) / dx**2 - sin(u)))
+    u, result = y[0], y[::-1].copy()
+    slope = (_next(u) - u) / dx**2
+    result[1] = slope - _previous(slope) - sin(u)
+    return result
 
 
 def izergin_korepin(y: Array, dx: float) -> Array:
-    u, v = y
-    s, cos_u, sin_u = dx**2 / 16, cos(u), sin(u)
-    q, square = np.sqrt(1 - 4 * s**2), 1 + 2 * s * cos_u
-    theta, delta = dx / 4 * (v + np.roll(v, -1)), (np.roll(u, -1) - u) / 2
-    rho, cos_delta, sin_delta = np.sqrt(square * np.roll(square, -1)), cos(delta), sin(delta)
-    inverse = 2 / (rho * cos(theta) + square * cos_delta - 2 * s * sin_u * sin_delta)
-    f, g = rho * sin(theta) * inverse, q * sin_delta * inverse
-    return np.stack(((f + np.roll(f, 1)) / dx, (2 * q / dx**2 * (g - np.roll(g, 1)) - sin_u) / square))
+    u, v, result = y[0], y[1], np.empty_like(y)
+    s, sin_u = dx**2 / 16, sin(u)
+    square = 1 + 2 * s * cos(u)
+    theta, delta = dx / 4 * (v + _next(v)), (_next(u) - u) / 2
+    rho, sin_delta = np.sqrt(square * _next(square)), sin(delta)
+    inverse = 2 / dx / (rho * cos(theta) + square * cos(delta) - 2 * s * sin_u * sin_delta)
+    f, g = rho * sin(theta) * inverse, sin_delta * inverse
+    result[0] = f + _previous(f)
+    result[1] = (2 * (1 - 4 * s**2) / dx * (g - _previous(g)) - sin_u) / square
+    return result
 
 
 def _rates(y: Array, dx: float) -> Array:
@@ -127,7 +151,6 @@ def numpy_gauss(y: Array, dx: float, t_end: float, order: int, steps: int, toler
 
 def py_pde(y: Array, dx: float, t_end: float, right: Right) -> Callable[[float], Array]:
     """Classical Runge–Kutta at a fixed step, compiled by numba. Returns the solver for a given step."""
-    import numba
     import pde
 
     compiled = numba.njit(right, fastmath=True)

@@ -59,15 +59,22 @@ def _own_timing(problem: Problem, order: int, steps: int, tolerance: float | Non
     return Timing(stepping, whole, f"{stepping:.4f} s, whole call {whole:.4f} s, error {error:.1e} ({settings})")
 
 
-def own(problem: Problem) -> float:
+def own(problem: Problem) -> tuple[float, float]:
     def solve(order: int, steps: int, tolerance: float) -> Array:
         time = {"order": order, "step": problem.t_end / steps, "iteration_tolerance": tolerance}
         return np.asarray(problem.solve(time=time).u.values[-1])
 
     best, (order, steps, _) = min((_own_timing(problem, *s), s) for s in problem.gauss_settings(solve))
-    print(f"   sgpipe        {best.text}\n   sgpipe        {_own_timing(problem, order, steps, None).text}")
-    verdict("whole call over stepping", best.whole / best.stepping, 3)
-    return best.stepping
+    default = _own_timing(problem, order, steps, None)
+    for timing in (default, best):
+        print(f"   sgpipe        {timing.text}")
+        verdict("whole call over stepping", timing.whole / timing.stepping, 3)
+    return default.stepping, best.stepping
+
+
+def speed_up(ours: tuple[float, float], times: list[float], target: float) -> None:
+    for name, seconds in zip(("iterating to rounding", "at its best settings"), ours, strict=True):
+        verdict(f"speed-up, {name}", min(times) / seconds, target, at_least=True)
 
 
 def peer(
@@ -99,26 +106,26 @@ def stiff_solvers() -> None:
             ("SciPy DOP853", peers.dop853, 1e-8),
         )
     ]
-    verdict("speed-up", min(times) / ours, 300, at_least=True)
+    speed_up(ours, times, 300)
 
 
 def plain_numpy() -> None:
     problem = Problem("tsuchida-two-component", "lattice", 2561, 10, 3e-8)
     ours, solve = own(problem), partial(peers.numpy_gauss, problem.state, problem.dx, problem.t_end)
     times = [peer("numpy Gauss", problem, lambda s: solve(*s), [s]) for s in problem.gauss_settings(solve)]
-    verdict("speed-up", min(times) / ours, 10, at_least=True)
+    speed_up(ours, times, 10)
 
 
 def explicit_solvers() -> None:
     for scheme, right in (("finite-difference", peers.finite_difference), ("izergin-korepin", peers.izergin_korepin)):
         problem = Problem(scheme, "continuum", 2560, 100, 1e-7)
         ours, arguments = own(problem), (problem.state, problem.dx, problem.t_end)
-        steps = [100 / n for n in (4000, 5000, 6250, 8000, 10000)]
+        steps = [100 / n for n in (5000, 5250, 5500, 6000, 8000)]
         times = [
-            peer("SciPy DOP853", problem, partial(peers.dop853, *arguments, right=right), _tolerances(1e-6)),
+            peer("SciPy DOP853", problem, partial(peers.dop853, *arguments, right=right), _tolerances(1e-4)),
             peer("py-pde", problem, peers.py_pde(*arguments, right), steps, compiles=True),
         ]
-        verdict("speed-up", min(times) / ours, 5, at_least=True)
+        speed_up(ours, times, 5)
 
 
 def cost_per_site() -> None:

@@ -1,5 +1,6 @@
 """`python -m benchmarks.speed [PART ...]`: sgpipe beside its peers, on one thread."""
 
+import logging
 import os
 import sys
 
@@ -19,6 +20,7 @@ def main() -> None:
         "sizes": solvers.cost_per_site,
         "processes": processes.whole_processes,
     }
+    logging.getLogger("sgpipe").setLevel(logging.ERROR)
     print(processor()[1], versions())
     for name in sys.argv[1:] or parts:
         parts[name]()
