@@ -1,16 +1,13 @@
-"""Compare discretizations of the sine-Gordon equation.
-
-    snakemake --cores N [--configfile STUDY.yaml]
-
-There is no `configfile:` directive, since Snakemake would merge its cases into a user's study.
-Without a study of the user's, config/config.yaml runs.
-"""
-
-import sys
+# Compare discretizations of the sine-Gordon equation:
+#
+#     snakemake --cores N [--configfile STUDY.yaml]
+#
+# There is no configfile directive, since Snakemake would merge its cases into a user's study.
+# Without a study of the user's, config/config.yaml runs.
 
 from sgpipe.report import captions
 from sgpipe.study import outputs
-from sgpipe.study.workflow import StudyWorkflow
+from sgpipe.study.workflow import StudyWorkflow, quick
 
 study = StudyWorkflow(config, workflow, workflow.snakefile)
 

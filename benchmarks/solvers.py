@@ -23,7 +23,7 @@ LENGTH = 64
 class Problem:
     def __init__(self, scheme: str, start: str, count: int, t_end: float, target: float) -> None:
         self.target, self.t_end, self.dx = target, t_end, LENGTH / count
-        size = {"spacing": self.dx, "length": LENGTH, "t_end": t_end, "snapshots": 2}
+        size: dict[str, Any] = {"spacing": self.dx, "length": LENGTH, "t_end": t_end, "snapshots": 2}
         self.solve = partial(sgpipe.solve, scheme, {**BREATHER, "start": start}, **size)
         fine = self.solve(time={"step": 0.1, "order": 10})
         spec = RunSpec.from_json(fine.parameters)
@@ -135,7 +135,7 @@ def cost_per_site() -> None:
     for name in (name for name, scheme in built_in().items() if trace(scheme).is_local):
         costs = []
         for n in counts:
-            size = {"spacing": 0.1, "length": n / 10, "t_end": 8 if n < 20_000 else 0.8, "snapshots": 2}
+            size: dict[str, Any] = {"spacing": 0.1, "length": n / 10, "t_end": 8 if n < 20_000 else 0.8, "snapshots": 2}
             runs = (sgpipe.solve(name, BREATHER, time={"step": 0.2}, **size) for _ in range(3 if n < 500_000 else 1))
             costs.append(min(1e9 * run.solver_seconds / (run.steps * n) for run in runs))
         spreads.append(max(costs) / min(costs))

@@ -45,9 +45,8 @@ def _check(arguments: argparse.Namespace) -> int:
         print(f"notice: {notice}")
     size = size_text(sum(disk_bytes(run.spec) for run in (*plan.runs, *plan.references)))
     references = f" and {len(plan.references):,} for reference" if plan.references else ""
-    print(
-        f"\n{arguments.study} is valid: {count(len(plan.runs), 'run')}{references}, at most {size} of disk in {plan.folder}"
-    )
+    runs = count(len(plan.runs), "run") + references
+    print(f"\n{arguments.study} is valid: {runs}, at most {size} of disk in {plan.folder}")
     return 0
 
 

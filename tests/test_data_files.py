@@ -48,6 +48,7 @@ FORMS = {
     "header in another order": text(kink(X)[:, ::-1], header="U_T,U,X"),
     "units": text(header="x [1],u (rad),du/dt"),
     "index column": text(np.column_stack([np.arange(len(X)), kink(X)]), header=",x,u,u_t"),
+    "markdown fence": "```csv\n" + text() + "```\n",
     "no header": text(header=""),
     "savetxt with a header": "# " + text(kink(X)[:, [1, 0, 2]], " ", header="u,x,u_t"),
     "fortran": text(separator=" ").replace("e", "D"),

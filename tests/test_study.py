@@ -43,6 +43,7 @@ def files(plan):
         ("10", "'2*sqrt(25)'"),
         ("[finite-difference]", "Finite_Difference"),
         ("t_end", "T_End"),
+        (CLEAN, f"```yaml\n{CLEAN}```\n"),
         ("kind: kink", "Kind: KINK"),
         ("\n", "\r\n"),
         ("  kink", "\tkink"),

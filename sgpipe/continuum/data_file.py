@@ -9,7 +9,7 @@ import numpy as np
 
 from sgpipe import limits
 from sgpipe.continuum.ring import Array
-from sgpipe.continuum.text_table import COLUMNS, read_columns
+from sgpipe.continuum.text_table import COLUMNS, read_columns, refuse_misnamed_velocity
 from sgpipe.errors import InputError
 from sgpipe.files import require_file
 
@@ -77,6 +77,7 @@ def _read_netcdf(path: Path) -> tuple[dict[str, Array], str | None]:
             for name in ("x", "u"):
                 if name not in variables:
                     raise InputError(f"the variable {name} is missing; the file has {', '.join(variables)}")
+            refuse_misnamed_velocity(list(variables))
             if variables["x"].ndim != 1:
                 raise InputError("x must have one dimension")
             limits.enforce(variables["x"].size, limits.DATA_POINTS, "points", "use a coarser grid")

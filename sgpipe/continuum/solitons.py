@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sgpipe import limits
 from sgpipe.continuum.frames import Frame
 from sgpipe.continuum.ring import Array
 
@@ -138,10 +139,13 @@ class Solitons:
         if len(self.p) <= 2:  # each p turns τ by at most π/2
             return self.winding * np.pi / 4
         # The points x may be too far apart to follow the angle, so follow it through each core.
-        step = 1 / np.abs(self.k).sum()
+        # Steps that are powers of two let overlapping cores share their points.
+        step = 2 ** np.floor(-np.log2(len(self.p) * np.abs(self.k)))
         reach = 12 + np.abs(self._pairs.real).sum(axis=1)
         first, last = (np.round((side * reach - origin.real) / self.k.real / step) for side in (-1, 1))
-        path = np.unique(np.concatenate(list(map(np.arange, first, last)))) * step
+        remedy = "a moving breather needs a frequency further from 1"
+        limits.enforce((last - first).sum(), limits.DATA_POINTS, "points to trace these solitons", remedy)
+        path = np.unique(np.concatenate([np.arange(a, b) * h for a, b, h in zip(first, last, step, strict=True)]))
         return np.interp(x, path, np.unwrap(np.angle(self._sum(path, origin)[0])))
 
 

@@ -35,9 +35,16 @@ def read_columns(path: Path) -> tuple[dict[str, Array], Array]:
         raise InputError(f"{path}: {error}") from None
 
 
+def refuse_misnamed_velocity(names: list[str]) -> None:
+    """Without u_t the data start from rest, which must not happen through a mere spelling."""
+    for name in names if "u_t" not in names else ():
+        if name != "u" and name.lower().startswith(("u", "v", "d")) and not name.lower().startswith("unnamed"):
+            raise InputError(f"is {name!r} the time derivative? Then name it u_t; otherwise remove it, or add u_t")
+
+
 def _is_comment(line: str) -> bool:
     start = line.lstrip(' \t"')
-    return start.startswith((*_COMMENT_MARKS, "//")) and not re.match(r"#(N/A|DIV|VALUE|NUM|REF|NAME)", start)
+    return start.startswith((*_COMMENT_MARKS, "//", "```")) and not re.match(r"#(N/A|DIV|VALUE|NUM|REF|NAME)", start)
 
 
 def _separator(sample: list[str]) -> str:
@@ -105,9 +112,10 @@ def _header(above: list[tuple[int, list[str]]], uncommented: set[int]) -> tuple[
             for name in COLUMNS:
                 if names.count(name) > 1:
                     raise InputError(f"row {row} names the column {name} twice")
-            others = [name for name in names if name not in COLUMNS]
-            if "u_t" not in names and (doubtful := {"v", "velocity", "du"} & {n.lower() for n in others}):
-                raise InputError(f"row {row}: is {doubtful.pop()!r} the time derivative? Then name it u_t")
+            try:
+                refuse_misnamed_velocity(names)
+            except InputError as error:
+                raise InputError(f"row {row}: {error}") from None
             return row, names
     for row, names in above[-1:]:
         short = len(names) > 1 and all(len(name.split()) <= 1 for name in names)

@@ -8,8 +8,6 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from sgpipe import limits
 from sgpipe.continuum.cases import Case, FileCase, FormulaCase, dump_case, read_case, starts_on_lattice
 from sgpipe.continuum.data_file import read_samples
@@ -118,8 +116,8 @@ class RunSpec:
         data = read_samples(self.case.path).digest if isinstance(self.case, FileCase) else None
         return digest(self.resolved, data, code_fingerprint(self.scheme))
 
-    def to_json(self) -> str:
-        return json.dumps({**self.resolved, "plugin": registry.plugin_file(self.scheme)}, separators=(",", ":"))
+    def to_json(self, **more: str) -> str:
+        return json.dumps({**self.resolved, "plugin": registry.plugin_file(self.scheme), **more}, separators=(",", ":"))
 
     @classmethod
     def from_json(cls, text: str, folder: Path = Path()) -> "RunSpec":

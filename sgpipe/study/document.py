@@ -4,6 +4,7 @@ Scalars stay text until a model knows what they should be. YAML's own guesses wo
 a string, `010` as 8 and a case named `no` as false.
 """
 
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -51,6 +52,7 @@ class _Loader(yaml.SafeLoader):
 
 def read_document(path: Path) -> Document:
     text = read_text(path, limits.STUDY_BYTES).translate(_TYPOGRAPHY).expandtabs(4)
+    text = re.sub(r"(?m)^```.*$", "", text)  # a study pasted with its Markdown fence
     document = Document(None, path)
     try:
         root = yaml.compose(text, _Loader)

@@ -3,6 +3,7 @@
 import math
 
 from sgpipe.runs.spec import RunSpec
+from sgpipe.schemes.definition.traced import trace
 
 _SECONDS_PER_SITE_STEP = 2e-6  # several times what a workstation takes
 _SMALL_SECONDS = 120
@@ -22,7 +23,7 @@ def memory_megabytes(spec: RunSpec) -> int:
 def seconds(spec: RunSpec) -> float:
     searches = not spec.has_own_step and spec.time.tolerance is not None
     passes = 3 * (1 if not searches else 8 if spec.time.method_order > 4 else 100)
-    fourier = 1 if spec.lattice.traced.is_local else 5
+    fourier = 1 if trace(spec.scheme, spec.parameters).is_local else 5
     work = passes * fourier * spec.expected_steps() + 5 * spec.snapshots
     return 20 + _SECONDS_PER_SITE_STEP * (spec.sites + 100) * work
 

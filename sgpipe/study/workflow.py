@@ -1,9 +1,11 @@
 """What the Snakefile and its rules need to know about a study."""
 
+import inspect
 import json
 import math
+import os
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import IO, Any
@@ -37,8 +39,20 @@ def _document(config: dict[str, Any], files: Sequence[Any], overrides: Mapping[s
     return document
 
 
+def quick(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Snakemake inspects a rule's functions again for every job, which is a quarter of a large dry run."""
+
+    def wrapped(*arguments: Any, **options: Any) -> Any:
+        return function(*arguments, **options)
+
+    wrapped.__signature__ = inspect.signature(function)  # type: ignore[attr-defined]
+    return wrapped
+
+
 class StudyWorkflow:
     def __init__(self, config: Mapping[str, Any], workflow: Any, own_file: str) -> None:
+        # The rules call this. As a parameter, another path to the same Python would rerun every job.
+        os.environ["SGPIPE_PYTHON"] = sys.executable
         settings = dict(config)
         self.scheduler = str(settings.pop("dask_scheduler", ""))
         # A module gets its study from `config`; the files on the command line are its parent's.
@@ -86,10 +100,9 @@ class StudyWorkflow:
         return [self.path(outputs.code_marker(spec.scheme)), *data]
 
     def run_spec(self, wildcards: Any) -> str:
-        return self._run(wildcards).spec.to_json()
-
-    def run_fingerprint(self, wildcards: Any) -> str:
-        return self._run(wildcards).spec.fingerprint
+        """With the fingerprint, so that Snakemake sees a changed data file whatever its date."""
+        spec = self._run(wildcards).spec
+        return spec.to_json(fingerprint=spec.fingerprint)
 
     def run_memory(self, wildcards: Any, attempt: int) -> int:
         return resources.memory_megabytes(self._run(wildcards).spec) * 2 ** (attempt - 1)

@@ -1,12 +1,12 @@
+# Write the study with every default filled in. Later stages read that file.
 rule resolve:
-    """Write the study with every default filled in. Later stages read that file."""
-    localrule: True
     output:
         # It may be the very file that is being run, so it is never deleted beforehand.
         study=update(study.path(outputs.STUDY)),
         marker=study.plan_marker,
     log:
         study.path("logs/resolve.log"),
+    localrule: True
     conda:
         "../../environment.yml"
     params:
@@ -15,8 +15,8 @@ rule resolve:
         "../scripts/resolve.py"
 
 
+# Compile a scheme's kernels before its runs fan out.
 rule compile:
-    """Compile a scheme's kernels before its runs fan out."""
     output:
         study.path(outputs.STATE + "/code/{scheme}/{digest}"),
     log:
@@ -31,11 +31,11 @@ rule compile:
     params:
         plugin=study.plugin,
     shell:
-        "{sys.executable:q} -m sgpipe.jobs compile {wildcards.scheme:q} :{params.plugin:q} {output:q} >&2 2> {log:q}"
+        '"$SGPIPE_PYTHON" -m sgpipe.jobs compile {wildcards.scheme:q} :{params.plugin:q} {output:q} >&2 2> {log:q}'
 
 
+# Check a scheme against mathematics.
 rule verify:
-    """Check a scheme against mathematics."""
     input:
         study.code_marker,
         study.sources("verification"),
@@ -54,5 +54,5 @@ rule verify:
         plugin=study.plugin,
         parameters=study.parameter_sets,
     shell:
-        "{sys.executable:q} -m sgpipe.jobs verify {wildcards.scheme:q} :{params.plugin:q} {params.parameters:q}"
+        '"$SGPIPE_PYTHON" -m sgpipe.jobs verify {wildcards.scheme:q} :{params.plugin:q} {params.parameters:q}'
         " {output:q} >&2 2> {log:q}"

@@ -170,7 +170,7 @@ _traced: dict[tuple[type[Scheme], str], Traced] = {}
 
 
 def trace(scheme: type[Scheme], parameters: Mapping[str, float] | None = None) -> Traced:
-    values = {**scheme.parameters, **(parameters or {})}
+    values = {key: float(value) for key, value in {**scheme.parameters, **(parameters or {})}.items()}
     if (key := (scheme, repr(values))) not in _traced:
         _traced[key] = Traced(scheme, values)
     return _traced[key]
