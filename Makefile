@@ -8,7 +8,7 @@ study: .venv/installed-base
 	@$(BIN)/sgpipe run config/config.yaml
 
 test: lint
-	$(BIN)/pytest --numprocesses 2 --dist loadgroup
+	$(BIN)/pytest --numprocesses 2
 
 lint: .venv/installed-dev
 	$(BIN)/ruff format --check

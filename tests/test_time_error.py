@@ -1,5 +1,7 @@
 """Exact lattice solitons show the time error alone."""
 
+from math import comb, perm
+
 import numpy as np
 import pytest
 from helpers import CASES, lattice_errors
@@ -18,19 +20,31 @@ def test_all_seven_integrable_schemes_have_solitons():
 
 @pytest.mark.parametrize("scheme", SEMI_DISCRETE)
 @pytest.mark.parametrize("sites", [640, 641])
-@pytest.mark.parametrize("order", [2, 4, 6, 8, 10])
+@pytest.mark.parametrize("order", [2, 4, 6, 8])
 def test_error_falls_at_the_order_of_the_integrator(scheme, sites, order):
     """Measured on the finest pair of steps whose errors are still well above rounding."""
-    errors = {}
+    # On tsuchida-xt-xx, waves that the step does not resolve take over below 1e-9, even at this spacing.
+    errors, floor = {}, 1e-9 if scheme == "tsuchida-xt-xx" else 1e-11
     for steps in (8, 10, 12, 16, 20, 24, 32, 48, 64, 128, 256):
         time = {"order": order, "step": 4 / steps}
         run = sgpipe.solve(scheme, BREATHER, spacing=128 / sites, length=128, t_end=4, snapshots=2, time=time)
-        if (error := lattice_errors(run)[-1]) < 1e-11:
+        if (error := lattice_errors(run)[-1]) < floor:
             break
         assert error < run.time_error < 5 * error
         errors[steps] = error
     (few, coarse), (many, fine) = list(errors.items())[-2:]
     assert np.log(coarse / fine) / np.log(many / few) == pytest.approx(order, rel=0.05)
+
+
+@pytest.mark.parametrize("stages", range(1, 6))
+def test_on_a_linear_wave_gauss_is_the_pade_approximant(stages):
+    """This fixes order 10 too, which on a soliton reaches rounding before its order shows."""
+    wave = {"kind": "formula", "u": "1e-9 * cos(2*x)"}
+    time = {"order": 2 * stages, "step": 1}
+    run = sgpipe.solve("finite-difference", wave, spacing="pi/20", length="pi", t_end=7, snapshots=2, time=time)
+    omega = np.sqrt(1 + (2 * np.sin(run.spacing) / run.spacing) ** 2)
+    numerator = sum(comb(stages, j) / perm(2 * stages, j) * (1j * omega) ** j for j in range(stages + 1))
+    assert run.u.values[-1] == pytest.approx(np.cos(14 * np.angle(numerator)) * run.u.values[0], abs=1e-21)
 
 
 @pytest.mark.parametrize("scheme", INTEGRABLE)

@@ -138,7 +138,7 @@ def test_drift_is_bounded_or_secular_even_with_two_snapshots():
         snapshots=401,
         time={"integrator": "verlet", "step": 0.25},
     )
-    assert verlet.energy_drift == pytest.approx(np.abs(dense.energy / dense.energy[0] - 1).max(), rel=0.05)
+    assert verlet.energy_drift == pytest.approx(float(np.abs(dense.energy / dense.energy[0] - 1).max()), rel=0.05)
     assert dop853.energy_rate * 100 * np.pi == pytest.approx(-dop853.energy_drift, rel=0.1)
 
 

@@ -48,6 +48,7 @@ class SolitonCase(Model):
         return Solitons.placed(self.parts(), frame)
 
     def parts(self) -> list[solitons.Soliton]:
+        """What `data` places on the line."""
         raise NotImplementedError
 
 

@@ -40,7 +40,7 @@ def _table(name: str, tables: Tables, plan: Plan) -> dict[str, Any]:
         "columns": [(heading(column, plan.swept), column, column in TEXT) for column in text],
         "rows": text.to_numpy().tolist(),
         "total": len(table),
-        "open": name == "orders" or len(table) <= _OPEN_ROWS,
+        "open": len(table) <= (_ROWS / 2 if name == "orders" else _OPEN_ROWS),
     }
 
 

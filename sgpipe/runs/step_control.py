@@ -78,6 +78,6 @@ def integrate(spec: RunSpec, system: System, state: Array) -> tuple[History, str
         return history, None
     return best, (
         f"the tolerance {tolerance:.2g} was not met: the time error is {best.time_error:.2g} at the step "
-        f"{best.step:.3g}, and refining was stopped (rough data, chaos or rounding); "
+        f"{best.step:.3g}, and refining was stopped (rough data, a tail at the seam, chaos or rounding); "
         "relax `time.tolerance`, shorten `t_end`, or set `time.step`"
     )

@@ -9,6 +9,8 @@ SUMMARY = "summary.nc"
 REPORT = "report.html"
 FIGURES = "figures"
 STATE = ".state"
+CODE_MARKER = STATE + "/code/{scheme}/{digest}"
+VERIFICATION = STATE + "/verification/{scheme}/{digest}.json"
 FIGURE_INDEX = f"{STATE}/figures.json"
 TERMINAL_SUMMARY = f"{STATE}/summary.txt"
 
@@ -27,7 +29,7 @@ def tables(plan: Plan) -> list[str]:
 
 def code_marker(scheme: type[Scheme]) -> str:
     """A file whose name changes with the code, so that an edit is noticed even without .snakemake/."""
-    return f"{STATE}/code/{scheme.name}/{code_fingerprint(scheme)}"
+    return CODE_MARKER.format(scheme=scheme.name, digest=code_fingerprint(scheme))
 
 
 def plan_marker(plan: Plan) -> str:

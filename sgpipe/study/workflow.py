@@ -141,7 +141,7 @@ class StudyWorkflow:
     @property
     def verifications(self) -> list[str]:
         sets = self._parameter_sets
-        return [self.path(f"{outputs.STATE}/verification/{name}/{digest(sets[name])}.json") for name in sets]
+        return [self.path(outputs.VERIFICATION.format(scheme=name, digest=digest(sets[name]))) for name in sets]
 
     # Handlers.
 

@@ -18,7 +18,7 @@ rule resolve:
 # Compile a scheme's kernels before its runs fan out.
 rule compile:
     output:
-        study.path(outputs.STATE + "/code/{scheme}/{digest}"),
+        study.path(outputs.CODE_MARKER),
     log:
         study.path("logs/compile/{scheme}-{digest}.log"),
     group:
@@ -40,7 +40,7 @@ rule verify:
         study.code_marker,
         study.sources("verification"),
     output:
-        study.path(outputs.STATE + "/verification/{scheme}/{digest}.json"),
+        study.path(outputs.VERIFICATION),
     log:
         study.path("logs/verify/{scheme}-{digest}.log"),
     group:
