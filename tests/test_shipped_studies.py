@@ -29,6 +29,7 @@ def test_kink_transport():
     speeds = table("kink_speed").groupby("scheme").speed.agg(tuple)
     for scheme, expected in SPEEDS.items():
         assert speeds[scheme] == pytest.approx(expected, abs=0.005)
+    assert table("baseline").error_ratio.isna().all()  # every kink is far from where it should be
 
 
 def test_a_kink_is_followed_through_the_seam():

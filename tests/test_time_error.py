@@ -123,7 +123,12 @@ def test_an_unreachable_tolerance_stops_and_says_what_it_reached():
 
 def test_a_step_is_shortened_just_enough_to_land():
     size = {"spacing": 0.5, "length": 40, "t_end": 1, "snapshots": 3}
-    for time, step in (({"step": 0.1}, 0.1), ({"step": 0.12}, 0.1), ({"courant": 0.25}, 0.125), ({"step": 3}, 0.5)):
+    for time, step in (
+        ({"step": 0.1}, 0.1),
+        ({"step": 0.12}, 0.1),
+        ({"courant": 0.25}, 0.125),
+        ({"step": 3, "tolerance": "auto"}, 0.5),
+    ):
         run = sgpipe.solve("finite-difference", CASES["kink"], time=time, **size)
         assert run.time_step == pytest.approx(step)
         assert run.t.values.tolist() == [0, 0.5, 1]

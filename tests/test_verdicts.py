@@ -6,6 +6,7 @@ from helpers import CASES, analyse, documented_plugin, table
 
 import sgpipe
 from sgpipe.analysis.trend import drift
+from sgpipe.analysis.verdict import Point, judge
 
 pytestmark = pytest.mark.usefixtures("folder")
 KINK_FORMULA = {
@@ -63,6 +64,11 @@ def test_reason(changes, verdict, reason, advice):
     assert (row.verdict, reason in row.reason, advice in row.reason) == (verdict, True, True), row.reason
     if changes.get("schemes") == "spectral" and verdict != "unreliable":
         assert np.isnan(row.order) and row.convergence == "exponential"
+
+
+def test_an_order_that_still_wobbles_is_not_called_unexpected():
+    points = [Point(size, error, {"rounding": 0}) for size, error in ((4, 1.301e-3), (2, 3.302e-4), (1, 8.951e-5))]
+    assert judge(points, 3, [], 2, "spacing").verdict == "unreliable"  # 1.98, then 1.88
 
 
 def test_a_wrongly_declared_order_is_unexpected(folder):

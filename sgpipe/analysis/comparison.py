@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import Any
 
 from sgpipe.analysis.series import Result, Series
+from sgpipe.analysis.verdict import SATURATED
 
 TARGET_ERRORS = (1e-2, 1e-3, 1e-4, 1e-6)
 _LONGEST_EXTRAPOLATION = 30  # in the error, beyond the finest run
@@ -30,6 +31,8 @@ def _ratios(result: Result, baseline: Result | None) -> dict[str, Any]:
     floors = {name: level for name, level in baseline.floors.items() if name != "time"}
     if own["error_max"] is None or other["error_max"] is None:
         notes.append("there is no reference for the error")
+    elif min(own["error_max"], other["error_max"]) > SATURATED:
+        notes.append("both errors are as large as the solution")
     elif other["error_max"] > _ABOVE_NOISE * max(floors.values()):
         ratios["error_ratio"] = own["error_max"] / other["error_max"]
         if own["error_max"] < max(result.floors.values()) * _ABOVE_NOISE:

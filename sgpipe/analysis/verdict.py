@@ -10,7 +10,7 @@ import numpy as np
 CONTAMINATION = 0.03  # a floor this share of an error moves the order of a halving by 0.04
 MATCH = 0.1
 _RESOLVED = 1e-8
-_SATURATED = 1.0
+SATURATED = 1.0  # an error this large no longer tells one scheme from another
 _STEEPER_THAN_POWERS = 6.0
 
 _FLOORS = {
@@ -137,7 +137,7 @@ def _algebraic(
 ) -> tuple[str, str]:
     order = orders[-1]
     matches = expected is not None and abs(order - expected) <= MATCH
-    if window[-1].value > _SATURATED:
+    if window[-1].value > SATURATED:
         return (
             "unreliable",
             f"the {axis}s are not yet asymptotic: the error is as large as the solution; use finer ones, or end sooner",
@@ -150,10 +150,8 @@ def _algebraic(
         coarser, finer = (math.sqrt(a.size * b.size) for a, b in pairwise(window[-3:]))
         moving = (order - orders[-2]) * finer / (coarser - finer)
     # Calling an order unexpected needs the firmest evidence, and confirming one the least.
-    approaching = expected is not None and abs(order + 2 * moving - expected) <= MATCH + abs(moving)
-    if abs(moving) > (3 * MATCH if matches else 2 * MATCH if expected is None else MATCH) or (
-        approaching and not matches
-    ):
+    near = expected is not None and abs(order - expected) <= MATCH + 2 * abs(moving)
+    if abs(moving) > (3 * MATCH if matches else 2 * MATCH if expected is None else MATCH) or (near and not matches):
         shown = " to ".join(f"{value:.2f}" for value in orders[-2:])
         return ("unreliable", f"the {axis}s are not yet asymptotic: the order moves from {shown}; add finer {axis}s")
     if order < MATCH:

@@ -53,7 +53,9 @@ def _scales(axes: Axes, rows: pd.DataFrame, x: str) -> None:
         axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.3g}"))
         axes.xaxis.set_minor_formatter(NullFormatter())
         if x == "solver_seconds":
-            axes.xaxis.set_major_locator(LogLocator(subs=(1, 3) if np.ptp(np.log10(axes.get_xlim())) < 2.5 else (1,)))
+            decades = np.ptp(np.log10(axes.get_xlim()))
+            ticks = (1, 2, 5) if decades < 1.3 else (1, 3) if decades < 2.5 else (1,)
+            axes.xaxis.set_major_locator(LogLocator(subs=ticks))
         else:
             axes.xaxis.set_major_locator(FixedLocator(spread(sorted(rows[x].dropna().unique()), 5)))
             axes.xaxis.set_minor_locator(NullLocator())

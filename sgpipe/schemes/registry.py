@@ -67,13 +67,13 @@ def _load(file: str, text: str) -> list[type[Scheme]]:
     if not schemes:
         raise InputError(f"{file} defines no scheme; it needs a subclass of sgpipe.Scheme")
     for scheme in schemes:
-        _check_declarations(scheme)
+        _check_declarations(scheme, text)
         lattice = Lattice(scheme, min(0.1, scheme.max_spacing / 2))
         lattice.jacobian  # noqa: B018 (runs `start` and the equations, to find mistakes before any job)
     return schemes
 
 
-def _check_declarations(scheme: type[Scheme]) -> None:
+def _check_declarations(scheme: type[Scheme], source: str) -> None:
     def require(member: str, valid: object, rule: str) -> None:
         if not valid:
             raise mistake_in(scheme, member, rule)
@@ -96,7 +96,6 @@ def _check_declarations(scheme: type[Scheme]) -> None:
     for method in ("start", *(("forward", "backward") if issubclass(scheme, FullyDiscrete) else ("equations",))):
         require(method, inspect.isfunction(getattr(scheme, method, None)), f"the method {method} is missing")
     # A misspelt optional member would otherwise be ignored in silence.
-    source = inspect.getsource(scheme)
     for key in vars(scheme):
         if key not in members and not key.startswith("_") and f".{key}" not in source:
             problem = unknown("member", key, members)

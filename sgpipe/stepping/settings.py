@@ -51,6 +51,8 @@ class Time(Model):
 
     @model_validator(mode="after")
     def _settle(self) -> Self:
+        if self.tolerance == "auto" and (self.step or self.courant):
+            object.__setattr__(self, "tolerance", None)  # the default, left in place beside a step
         given = [key for key in STEP_KEYS if getattr(self, key) is not None]
         if len(given) > 1:
             raise InputError(f"{given[0]} and {given[1]} both choose the step; keep one", (given[1],))
