@@ -1,5 +1,6 @@
 """What the Snakefile and its rules need to know about a study."""
 
+import gc
 import inspect
 import json
 import math
@@ -62,6 +63,8 @@ class StudyWorkflow:
             self.plan = plan_document(_document(settings, files, workflow.config_settings.config))
         except InputError as error:
             sys.exit(f"error: {error}")
+        self._workflow = workflow
+        gc.set_threshold(100_000)  # Snakemake keeps all its jobs, so searching them for garbage finds none
         self.folder = self.plan.folder.as_posix()
         self._runs = {run.file: run for run in (*self.plan.runs, *self.plan.references)}
         self._schemes = {run.spec.scheme.name: run.spec.scheme for run in self._runs.values()}
@@ -111,7 +114,8 @@ class StudyWorkflow:
         return math.ceil(resources.seconds(self._run(wildcards).spec) / 60) * 4 ** (attempt - 1)
 
     def run_group(self, wildcards: Any) -> str | None:
-        return "small" if resources.is_small(self._run(wildcards).spec) else None
+        # Only a cluster groups jobs, but a dry run would build the groups too, at a third of its time.
+        return "small" if self._workflow.non_local_exec and resources.is_small(self._run(wildcards).spec) else None
 
     def analysis_memory(self, wildcards: Any, threads: int, attempt: int) -> int:
         widest = max(run.spec.sites for run in self._runs.values())

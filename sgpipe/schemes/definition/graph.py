@@ -61,11 +61,14 @@ class Graph:
             first, last = (-self.reach, self.reach) if node.op == "source" else self.span[node]
             return value[low - first : len(value) + high - last]
 
+        has_neighbours = any(np.ndim(row) for row in rows.values())
         with np.errstate(all="ignore"):
             for node in self.nodes:
-                if node.args:
+                if node.args and has_neighbours:
                     low, high = self.span[node]
                     values[node] = functions[node.op](*[window(a, low + k, high + k) for a, k in node.args])
+                elif node.args:
+                    values[node] = functions[node.op](*[values[a] for a, _ in node.args])
                 elif node.op == "source":
                     values[node] = rows[node.value]
                 else:
