@@ -66,6 +66,7 @@ def atomic(path: Path) -> Iterator[Path]:
 
 
 def write_text(path: Path, text: str) -> None:
+    remove_leftovers(path)
     with atomic(path) as temporary:
         temporary.write_text(text, encoding="utf-8")
 

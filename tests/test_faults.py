@@ -65,7 +65,7 @@ def test_after_sigkill_the_same_command_finishes_the_study():
     runs = Path("results/study/runs")
     moments = (
         lambda: any(runs.rglob("*.part")),
-        lambda: len(run_times()) >= len(finished) + 2,
+        lambda: len(run_times()) >= min(len(finished) + 2, 5),
         lambda: Path("results/study/tables/errors.csv").exists(),
     )
     for moment in moments:

@@ -41,12 +41,12 @@ def aggregate(study: Path, verifications: list[Path], workers: int, scheduler: s
     tables = {name: make_table(name, rows[name], plan) for name in outputs.tables(plan)}
     for name in TABLES:
         csv, tex = (folder / "tables" / f"{name}.{suffix}" for suffix in ("csv", "tex"))
-        for path in (csv, tex):
-            files.remove_leftovers(path)
-            files.remove(path)  # an analysis may have left the study
         if name in tables:
             write_csv(tables[name], csv)
             files.write_text(tex, to_latex(name, tables[name], plan.swept))
+        else:  # its analysis may have left the study
+            files.remove(csv)
+            files.remove(tex)
     files.remove_leftovers(folder / outputs.SUMMARY)
     storage.save(summary_dataset(tables, plan), folder / outputs.SUMMARY)
 

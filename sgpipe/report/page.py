@@ -73,5 +73,4 @@ def write_report(study: Path) -> None:
         versions=versions(),
     )
     files.write_text(folder / outputs.TERMINAL_SUMMARY, terminal_summary(plan, tables))
-    files.remove_leftovers(folder / outputs.REPORT)
     files.write_text(folder / outputs.REPORT, page)
