@@ -26,11 +26,16 @@ def _scheme(name: str, plugin: str) -> "type[Scheme]":
     return registry.available([Path(plugin)] if plugin else [])[name]
 
 
-def write_marker(path: Path) -> None:
+def _write_marker(path: Path) -> None:
     """Older markers go first, so that undoing an edit counts as a change too."""
     for old in path.parent.glob("*"):
         files.remove(old)
     files.write_text(path, "")
+
+
+def resolve(study: str, marker: str) -> None:
+    files.write_text(Path(study), sys.stdin.buffer.read().decode())
+    _write_marker(Path(marker))
 
 
 def compile_scheme(name: str, plugin: str, marker: str) -> None:
@@ -38,12 +43,10 @@ def compile_scheme(name: str, plugin: str, marker: str) -> None:
     from sgpipe.stepping.kernels import kernels_of
 
     kernels_of(trace(_scheme(name, plugin))).compile()
-    write_marker(Path(marker))
+    _write_marker(Path(marker))
 
 
 def solve(description: str, output: str, folder: str) -> None:
-    # xarray would spend a third of a small job importing dask, to learn that no array is dask's.
-    sys.modules.update(dict.fromkeys({"dask", "distributed"} - sys.modules.keys()))  # type: ignore[arg-type]
     from sgpipe import storage
     from sgpipe.runs.execute import execute, failed_at_start
     from sgpipe.runs.history import log
@@ -92,6 +95,7 @@ def report(study: str) -> None:
 
 
 _JOBS: dict[str, Callable[..., None]] = {
+    "resolve": resolve,
     "compile": compile_scheme,
     "solve": solve,
     "verify": verify,

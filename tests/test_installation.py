@@ -2,6 +2,7 @@ import os
 import stat
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from helpers import ROOT, command, table
@@ -18,10 +19,12 @@ def test_the_wheel_runs_a_study_in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(work)
     environment = {**os.environ, "PYTHONPATH": str(site), "PYTHONDONTWRITEBYTECODE": "1"}
 
+    # The interpreter's own path holds a space too, as it does in a clone under such a folder.
+    (tmp_path / "my venv").symlink_to(sys.prefix)
+    python = tmp_path / "my venv" / Path(sys.executable).relative_to(sys.prefix)
+
     def run(*words):
-        return subprocess.run(
-            [sys.executable, *words], env=environment, check=True, capture_output=True, text=True
-        ).stdout
+        return subprocess.run([python, *words], env=environment, check=True, capture_output=True, text=True).stdout
 
     assert run("-c", "import sgpipe; print(sgpipe.snakefile())").startswith(str(site))
     run(site / "bin" / "sgpipe", "init", "long-time")

@@ -11,8 +11,10 @@ rule resolve:
         "../../environment.yml"
     params:
         text=lambda wildcards: study.plan.text,
-    script:
-        "../scripts/resolve.py"
+    # Not `script:`, which fails if the path to Python holds a space. No argument limit binds printf.
+    shell:
+        "printf %s {params.text:q} |"
+        ' "$SGPIPE_PYTHON" -m sgpipe.jobs resolve {output.study:q} {output.marker:q} >&2 2> {log:q}'
 
 
 # Compile a scheme's kernels before its runs fan out.
