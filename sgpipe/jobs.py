@@ -56,7 +56,7 @@ def solve(description: str, output: str, folder: str) -> None:
     spec = RunSpec.from_json(description)
     log.info("%s", description)
     try:
-        run = execute_reference(spec) if folder == "references" else execute(spec)
+        run = execute_reference(spec) if folder == "references" else execute(spec, compares_cost=True)
     except InputError as error:  # what only computing reveals must not stop the other runs
         run = failed_at_start(spec, str(error))
     files.remove_leftovers(Path(output))

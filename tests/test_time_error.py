@@ -1,5 +1,6 @@
 """Exact lattice solitons show the time error alone."""
 
+from itertools import product
 from math import comb, perm
 
 import numpy as np
@@ -77,6 +78,21 @@ def test_estimate_is_safe_on_the_stalling_kink(spacing, snapshots):
         errors.append(float(np.abs(coarse.u - truth.u).max()))
         assert coarse.time_error > errors[-1] / 3
     assert errors[0] / errors[3] < 1e4  # it does stall: order 8 would gain 16 million
+
+
+@pytest.mark.parametrize("scheme", ["tsuchida-two-component", "tsuchida-scalar", "tsuchida-xt-xx"])
+@pytest.mark.parametrize("sites", [64, 65])
+def test_estimate_is_safe_when_one_stiff_wave_holds_the_error(scheme, sites):
+    """At some of these steps that wave is in phase with a companion's at t_end, the only snapshot."""
+
+    def run(**time):
+        case = {**CASES["breather"], "phase": 1}
+        return sgpipe.solve(scheme, case, spacing=1, length=sites, t_end=3, snapshots=2, time=time)
+
+    truth = run(order=10, step=0.002)
+    for order, steps in product((6, 8, 10), range(10, 50)):
+        coarse = run(order=order, step=3 / steps)
+        assert coarse.time_error > np.abs(coarse.u.values - truth.u.values).max() / 3 - 1e-12
 
 
 def test_hirota_interpolates_at_high_order_and_says_how_well():

@@ -7,7 +7,7 @@ import numpy as np
 from sgpipe import storage
 from sgpipe.runs.history import History, log
 from sgpipe.runs.initial import initial_state
-from sgpipe.runs.march import load_integrator, march_levels
+from sgpipe.runs.march import best_seconds, load_integrator, march_levels
 from sgpipe.runs.spec import RunSpec
 from sgpipe.runs.step_control import integrate
 from sgpipe.stepping.system import Breakdown, System
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 _NOTABLE_SHIFT = 1e-8
 
 
-def execute(spec: RunSpec) -> "xarray.Dataset":
+def execute(spec: RunSpec, compares_cost: bool = False) -> "xarray.Dataset":
     """A run that breaks down is a result too: it has `status: failed`, and the snapshots so far."""
     given = initial_state(spec)
     system = System(spec.lattice, spec.sites, spec.data.winding)
@@ -37,6 +37,8 @@ def execute(spec: RunSpec) -> "xarray.Dataset":
         notices.append(f"u was shifted by {shift:.4g} to meet the constraint ∫ sin u dx = 0 of its frame")
     del given
     history, missed = (march_levels(spec, system, state), None) if spec.has_own_step else integrate(spec, system, state)
+    if compares_cost and not history.failure:
+        history.seconds = best_seconds(spec, system, state, history)
     notices += [missed] if missed else []
     for notice in notices:
         log.warning("%s: %s", spec.scheme.name, notice)

@@ -1,11 +1,10 @@
 """What a march through time leaves behind."""
 
 import logging
+import math
 import time
 from collections import defaultdict
 from dataclasses import dataclass, field
-
-import numpy as np
 
 from sgpipe.continuum.ring import Array
 from sgpipe.runs.diagnostics import LaxDrift, observe
@@ -22,6 +21,7 @@ class History:
     step: float
     u: list[Array] = field(default_factory=list)
     u_t: list[Array] = field(default_factory=list)
+    probes: list[Array] = field(default_factory=list)  # u between the snapshots, for the time error
     series: dict[str, list[float]] = field(default_factory=lambda: defaultdict(list))  # at the snapshots
     sample_times: list[float] = field(default_factory=list)
     samples: dict[str, list[float]] = field(default_factory=lambda: defaultdict(list))
@@ -66,11 +66,14 @@ class Recorder:
             self._history.series[name].append(value)
 
 
+def uneven_steps(steps: int, count: int) -> set[int]:
+    """Up to `count` of the steps, spread over the run so that no period is aliased."""
+    return {math.ceil((index + (index + 1) * _GOLDEN % 1) * steps / count) for index in range(count)}
+
+
 def sample_steps(steps: int) -> set[int]:
-    """The steps after which to measure the invariants: unevenly spaced, so that no period is aliased."""
-    count = min(_SAMPLES, steps // 5)
-    index = np.arange(count)
-    return set(np.ceil((index + (index + 1) * _GOLDEN % 1) * steps / max(count, 1)).astype(int).tolist())
+    """The steps after which to measure the invariants."""
+    return uneven_steps(steps, min(_SAMPLES, steps // 5))
 
 
 class Progress:

@@ -1,5 +1,6 @@
 """One pass from t = 0 to t_end, at a given step."""
 
+from collections.abc import Collection
 from time import thread_time
 
 import numpy as np
@@ -15,6 +16,7 @@ from sgpipe.stepping.system import Breakdown, System
 from sgpipe.stepping.tableau import gauss_tableau
 
 _SITE_STEPS_AT_ONCE = 3_000_000  # a compiled loop cannot be interrupted, so it gets about a second
+_TIMING_SECONDS = 0.12
 
 
 def load_integrator(spec: RunSpec, system: System) -> None:
@@ -28,27 +30,38 @@ def load_integrator(spec: RunSpec, system: System) -> None:
         native.loop(spec.time.integrator)
 
 
-def _stepper(spec: RunSpec, system: System, state: Array, step: float, companion: bool) -> Gauss | Verlet | Dop853:
+def _stepper(
+    spec: RunSpec, system: System, state: Array, step: float, tolerance: float | None
+) -> Gauss | Verlet | Dop853:
     if spec.time.integrator != "gauss":
         return (Verlet if spec.time.integrator == "verlet" else Dop853)(system, state, step)
-    tolerance = spec.time.iteration_tolerance
-    # A companion must not share the error of stopping early, or the estimate would miss it.
-    return Gauss(system, state, step, spec.time.method_order, tolerance and tolerance / (10 if companion else 1))
+    return Gauss(system, state, step, spec.time.method_order, tolerance)
 
 
-def march(spec: RunSpec, system: System, state: Array, per_snapshot: int, companion: bool = False) -> History:
-    """A companion serves only to estimate the time error, so it keeps u and measures nothing."""
+def march(
+    spec: RunSpec,
+    system: System,
+    state: Array,
+    per_snapshot: int,
+    iteration_tolerance: float | None = None,
+    measures: bool = True,
+    probes: Collection[int] = (),
+) -> History:
+    """Without `measures` it keeps only u, which is enough to estimate the time error or to time the steps.
+
+    It keeps u after the steps `probes` too.
+    """
     step, total = spec.interval / per_snapshot, per_snapshot * (spec.snapshots - 1)
     history = History(step)
     recorder = Recorder(system, history)
-    progress = Progress(f"{'estimating the time error' if companion else 'solving'} (step {step:.3g})", spec.t_end)
-    samples = set() if companion else sample_steps(total)
+    progress = Progress(f"{'solving' if measures else 'estimating the time error'} (step {step:.3g})", spec.t_end)
+    samples = sample_steps(total) if measures else set()
     stepper = None
     try:
-        for stop in sorted({*range(0, total + 1, per_snapshot), *samples}):
+        for stop in sorted({*range(0, total + 1, per_snapshot), *samples, *probes}):
             started = thread_time()
             if stop:
-                stepper = stepper or _stepper(spec, system, state, step, companion)
+                stepper = stepper or _stepper(spec, system, state, step, iteration_tolerance)
                 while (left := stop - stepper.steps_taken) > 0:
                     stepper.advance(min(left, 1 + _SITE_STEPS_AT_ONCE // system.sites))
                     progress.reached(stepper.steps_taken * step)
@@ -57,12 +70,15 @@ def march(spec: RunSpec, system: System, state: Array, per_snapshot: int, compan
                 history.seconds += thread_time() - started
                 # The stages see only M y, so this changes no later step.
                 state = stepper.state[:] = system.project(stepper.state)
+            if stop in probes:
+                history.probes.append(state[0].copy())
             if stop % per_snapshot:
-                recorder.sample(stop * step, state)
-            elif companion:
-                history.u.append(state[0].copy())
-            else:
+                if stop in samples:
+                    recorder.sample(stop * step, state)
+            elif measures:
                 recorder.snapshot(stop * step, state)
+            else:
+                history.u.append(state[0].copy())
     except Breakdown as cause:
         history.failure = (stepper.steps_taken * step if stepper else 0.0), str(cause)
     if stepper:
@@ -97,3 +113,16 @@ def march_levels(spec: RunSpec, system: System, state: Array) -> History:
         history.failure = levels.index * dx, str(cause)
     history.steps, history.seconds = levels.index * per_step, levels.seconds
     return history
+
+
+def best_seconds(spec: RunSpec, system: System, state: Array, history: History) -> float:
+    """The stepping time of a finished run. A short one is repeated, since one timing of it is mostly noise."""
+    seconds, deadline = history.seconds, thread_time() + _TIMING_SECONDS
+    while thread_time() + seconds < deadline:
+        if spec.has_own_step:
+            again = march_levels(spec, system, state)
+        else:
+            per_snapshot = history.steps // (spec.snapshots - 1)
+            again = march(spec, system, state, per_snapshot, spec.time.iteration_tolerance, measures=False)
+        seconds = min(seconds, again.seconds)
+    return seconds

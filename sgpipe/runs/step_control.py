@@ -1,18 +1,22 @@
 """Estimating the time error, and finding a step that meets a tolerance."""
 
 import math
+from functools import partial
+from itertools import chain
 
 import numpy as np
 
 from sgpipe import limits
-from sgpipe.continuum.ring import Array
-from sgpipe.runs.history import History, log
+from sgpipe.continuum.ring import Array, ramp
+from sgpipe.runs.history import History, log, uneven_steps
 from sgpipe.runs.march import march
 from sgpipe.runs.spec import RunSpec
 from sgpipe.stepping.settings import steps_in
 from sgpipe.stepping.system import EPSILON, System
 
 _SAFETY = 1.5
+_STIFF_WAVES = 3
+_PROBES = 6
 _LOST = 0.1  # an error this large says nothing about the step that is needed
 _MAX_ROUNDS = 8
 _MAX_RETRIES = 4  # halvings of the step after a breakdown
@@ -25,20 +29,42 @@ def estimated_run(spec: RunSpec, system: System, state: Array, per_snapshot: int
     The distance is never scaled down by the order. Lattices with unbounded frequencies carry waves
     that no affordable step resolves, and their error does not fall as the order promises.
     """
-    order = spec.time.method_order
-    finer = math.ceil(per_snapshot * max(1.2, 4 ** (1 / order)))
-    # The companion goes first, so that the run that is timed finds every cache warm.
-    companion = march(spec, system, state, finer, companion=True)
-    history = march(spec, system, state, per_snapshot)
+    order, tolerance = spec.time.method_order, spec.time.iteration_tolerance
+    # A companion must not share the error of stopping early, or the estimate would miss it.
+    run_companion = partial(
+        march, spec, system, state, iteration_tolerance=tolerance and tolerance / 10, measures=False
+    )
+    # It goes first, so that the run that is timed finds every cache warm.
+    companion = run_companion(math.ceil(per_snapshot * max(1.2, 4 ** (1 / order))))
+    probes = uneven_steps(per_snapshot * (spec.snapshots - 1), _PROBES) if system.is_singular_on_sawtooth else set()
+    history = march(spec, system, state, per_snapshot, tolerance, probes=probes)
     if len(history.u) < 2:
         return history
     if companion.failure and len(companion.u) < len(history.u):
         # The longer step jumped over a breakdown, so what follows is no solution.
         history.failure = companion.failure
         history.keep_until(len(companion.u), companion.failure[0])
-    distance = max(float(np.abs(a - b).max()) for a, b in zip(history.u, companion.u, strict=False))
-    history.time_error = _SAFETY * distance / (1 - (per_snapshot / finer) ** order)
+    history.time_error = _error(history, companion, order)
+    del companion
+    if probes and _stiffest_wave(system, history.u[-1]) > history.time_error:
+        # One such wave can hold the whole error, and be in phase in both runs at the snapshots by chance.
+        # A run at half the step passes through the times between them too.
+        halved = run_companion(2 * per_snapshot, probes={2 * step for step in probes})
+        history.time_error = max(history.time_error, _error(history, halved, order))
+    history.probes.clear()
     return history
+
+
+def _error(run: History, companion: History, order: int) -> float:
+    pairs = chain(zip(run.u, companion.u, strict=False), zip(run.probes, companion.probes, strict=False))
+    distance = max(float(np.abs(a - b).max()) for a, b in pairs)
+    return _SAFETY * distance / (1 - (companion.step / run.step) ** order)
+
+
+def _stiffest_wave(system: System, u: Array) -> float:
+    """The amplitude of the shortest waves. Where M all but vanishes on them, their frequencies lie far apart."""
+    spectrum = np.fft.rfft(u - ramp(system.winding, len(u)))
+    return 2 * float(np.abs(spectrum[-_STIFF_WAVES:]).max()) / len(u)
 
 
 def integrate(spec: RunSpec, system: System, state: Array) -> tuple[History, str | None]:

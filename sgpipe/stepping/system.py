@@ -75,17 +75,26 @@ class System:
         return derivative + 2 * np.pi * winding / (self.sites * self.lattice.dx) * (row.fourier_order == 1)
 
     @cached_property
-    def _null_vectors(self) -> list[tuple[int, Array, Array]]:
-        """The kernel of M: the sign from site to site, and the left and right vector over the fields."""
+    def _null_waves(self) -> list[tuple[int, Array, Array]]:
+        """Where M vanishes on the line: the sign from site to site, and the left and right vector over the fields."""
         if self.lattice.traced.is_explicit:
             return []
         found = []
         stencil = self.lattice.mass.stencil(reach := self.lattice.mass.reach)
         sizes = np.abs(stencil).max(axis=(1, 2))
-        for sign in (1, -1) if self.sites % 2 == 0 else (1,):
+        for sign in (1, -1):
             left, values, right = np.linalg.svd(stencil @ sign ** np.abs(np.arange(-reach, reach + 1)) / sizes[:, None])
             found += [(sign, left[:, i] / sizes, right[i]) for i in np.flatnonzero(values < 1e-12)]
         return found
+
+    @cached_property
+    def _null_vectors(self) -> list[tuple[int, Array, Array]]:
+        """The kernel of M on this ring, which holds a sawtooth only if N is even."""
+        return [wave for wave in self._null_waves if wave[0] ** self.sites == 1]
+
+    @property
+    def is_singular_on_sawtooth(self) -> bool:
+        return any(sign == -1 for sign, _, _ in self._null_waves)
 
     @cached_property
     def _kernel_of_mass(self) -> tuple[Array, Array]:

@@ -22,7 +22,7 @@ def memory_megabytes(spec: RunSpec) -> int:
 
 def seconds(spec: RunSpec) -> float:
     searches = not spec.has_own_step and spec.time.tolerance is not None
-    passes = 3 * (1 if not searches else 8 if spec.time.method_order > 4 else 100)
+    passes = 4 * (1 if not searches else 8 if spec.time.method_order > 4 else 100)
     fourier = 1 if trace(spec.scheme, spec.parameters).is_local else 5
     work = passes * fourier * spec.expected_steps() + 5 * spec.snapshots
     return 20 + _SECONDS_PER_SITE_STEP * (spec.sites + 100) * work
