@@ -121,9 +121,8 @@ def _parser() -> argparse.ArgumentParser:
     usage = "sgpipe run STUDY.yaml [--cores N] [Snakemake's own flags]"
     run = command("run", _run, "run a study, on all cores by default; writes ./results/", usage=usage)
     run.add_argument("study", type=Path, metavar="STUDY.yaml")
-    run.add_argument(
-        "snakemake_flags", nargs=argparse.REMAINDER, help="such as --cores 2, --dry-run or --profile slurm"
-    )
+    examples = "such as --cores 2, --dry-run or --profile slurm"
+    run.add_argument("snakemake_flags", nargs=argparse.REMAINDER, help=examples).required = False
     check = command("check", _check, "validate a study and list its runs; computes nothing")
     check.add_argument("study", type=Path, metavar="STUDY.yaml")
     check.add_argument("--all", action="store_true", help="list every series of a large study")

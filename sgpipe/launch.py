@@ -28,6 +28,8 @@ _CHATTER = re.compile(
 )
 _FAILED_JOB = re.compile(r"Command '.* 2> (.*)' (returned non-zero .*|died with .*)")
 _JOB_TABLE = re.compile(r"job +count$|-+ +-+$|\w+ +\d+$")
+_USAGE = re.compile(r"usage: \S+ \[-h\]| {10,}\[")  # a page of it comes before the line on a wrong flag
+_WRONG_FLAG = re.compile(r"\S+\.py: error: (.*)")
 _SECONDS_BETWEEN_LINES = 10
 
 
@@ -52,7 +54,9 @@ class _Display:
                 print(start + message, end="" if self._line_open else "\n", file=sys.stderr, flush=True)
         elif failed := _FAILED_JOB.fullmatch(text):
             self._say(f"The job with the log {failed[1]} {failed[2]}")
-        elif not (_CHATTER.match(text) or _JOB_TABLE.match(text)):
+        elif wrong := _WRONG_FLAG.fullmatch(text):
+            self._say(f"error: {wrong[1]}; `snakemake --help` lists the flags")
+        elif not any(noise.match(text) for noise in (_CHATTER, _JOB_TABLE, _USAGE)):
             self._say(text)
 
     def _say(self, text: str) -> None:

@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import numpy as np
@@ -51,6 +52,17 @@ FORMS = {
     "markdown fence": "```csv\n" + text() + "```\n",
     "no header": text(header=""),
     "savetxt with a header": "# " + text(kink(X)[:, [1, 0, 2]], " ", header="u,x,u_t"),
+    "a title with numbers": "Run 3 at t = 0 with 192 points\n" + text(separator=" "),
+    "a title with numbers and no header": "Run 3 at t = 0 with 192 points\n" + text(separator=" ", header=""),
+    "settings above the header": "N,192,L,48\n" + text(),
+    "a title about x and u": "Profile of u against x\n" + text(header=""),
+    "a comment about x and u": "# u as a function of x\n" + text(separator=" ", header=""),
+    "a count first": "192\n" + text(separator=" ", header=""),
+    "a labelled header": "# columns: x, u_t, u\n" + text(kink(X)[:, [0, 2, 1]], " ", header=""),
+    "a numbered header": "# 1:x 2:u_t 3:u\n" + text(kink(X)[:, [0, 2, 1]], " ", header=""),
+    "row labels": '"x" "u" "u_t"\n'
+    + "".join(f'"{n}" {line}\n' for n, line in enumerate(text(None, " ", "").splitlines(), 1)),
+    "points that all but coincide": text(np.vstack([kink(X), kink(X[90:100]) + np.array([1e-9, 1e-6, 0])])),
     "fortran": text(separator=" ").replace("e", "D"),
     "unsorted": text(np.random.default_rng(0).permutation(kink(X))),
     "repeated end point": text(kink(np.append(X, 24))),
@@ -82,6 +94,10 @@ FAULTS = {
     "row 1: the column u is missing": text(header="x,phi,u_t"),
     "row 1: the column u is missing; give": text(kink(X)[:, :1], header=""),
     "row 1: is 'v' the time derivative": text(header="x,u,v"),
+    "row 1: is 'phi_t' the time derivative": text(header="x,u,phi_t"),
+    "row 1: the column u is missing; the header has x, u'": text(kink(X)[:, ::2], header="x,u'"),
+    "row 1 names u_t before u": "# the columns are x, u_t and u\n" + text(kink(X)[:, [0, 2, 1]], " ", header=""),
+    "row 2: u_t is missing": "# x u u_t\n" + text(kink(X)[:, :2], " ", header=""),
     r"x runs from 0 \(row 2\).*does not cover the ring": text(kink(X) + np.array([24, 0, 0])),
     r"do not cover the ring between x = -11.75 \(row 51\)": text(np.delete(kink(X), slice(50, 80), axis=0)),
     "row 2 and row 193: .* no multiple of 2π": text(kink(X) * [1, 0.5, 1]),
@@ -99,6 +115,18 @@ FAULTS = {
 def test_a_fault_is_named_with_its_row(folder, message):
     with pytest.raises(sgpipe.InputError, match=message):
         load(FAULTS[message])
+
+
+def test_fortran_leaves_out_the_letter_of_a_long_exponent(folder):
+    written = text(np.column_stack([X, np.exp(-(X**2))]), " ", header="")
+    content, changed = re.subn(r"e(-\d{3})", r"\1", written)
+    assert changed and load(content) == pytest.approx(load(written, "clean.csv"), rel=1e-12, abs=0)
+
+
+def test_a_column_that_is_left_out_in_place_of_u_t_gets_a_notice(folder):
+    Path("data.csv").write_text(text(header="x,u,w"))
+    run = sgpipe.solve("finite-difference", {"kind": "file", "path": "data.csv"}, spacing=0.5, length=48, t_end=1)
+    assert not run.u_t[0].any() and run.notices.endswith("start from rest; not used: w")
 
 
 def test_an_uneven_grid_keeps_fourth_order(folder):

@@ -107,6 +107,12 @@ MANY = list(np.linspace(0, 0.9, 400).round(4))
             "kind: solitons, members: [{kind: kink, velocity: [0]}]",
             "members[0].velocity: expected one number",
         ),
+        ("velocity: 0.5", "position: [0, 6]", "line 6: cases.kink.position: 6 is outside the ring [-5, 5)"),
+        (
+            "kind: kink, velocity: 0.5",
+            "kind: solitons, members: [{kind: kink, position: -9}]",
+            "members[0].position: -9 is outside the ring",
+        ),
         ("kind: kink, velocity: 0.5", "kind: breather", "frequency: this key is required"),
         ("kind: kink, velocity: 0.5", "kind: file, path: none.csv", "cases.kink.path: there is no file none.csv"),
         ("kind: kink, velocity: 0.5", "kind: formula, u: x", "line 6: cases.kink.u: u at the two ends"),

@@ -22,6 +22,7 @@ ROUGH = {"kind": "formula", "u": "max(1 - abs(x), 0)"}
     ("changes", "verdict", "reason", "advice"),
     [
         ({"time": {"order": 2, "step": 0.25}}, "unreliable", "time error", "shorten time.step"),
+        ({"schemes": "hirota", "cases": {"c": ROUGH}, "t_end": 2.1}, "unreliable", "interpolating", "multiple of"),
         ({"length": 12}, "unreliable", "seam", "increase length"),
         ({"t_end": 90}, "unreliable", "seam", "increase length"),
         (

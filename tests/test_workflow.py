@@ -99,6 +99,11 @@ def test_a_mistake_stops_snakemake_before_any_job():
     assert "study.yaml, line" in output and "Traceback" not in output and not Path("results").exists()
 
 
+def test_a_wrong_flag_gets_one_line_and_not_a_page_of_usage():
+    done = command("sgpipe", "run", write_study(), "--corse", succeeds=False)
+    assert "unrecognized arguments: --corse" in done.stderr and len(done.stderr.splitlines()) <= 3
+
+
 def test_another_workflow_imports_ours_as_a_module():
     write_study("inner.yaml")
     Path("outer.yaml").write_text("unrelated: 1")

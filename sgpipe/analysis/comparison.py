@@ -28,7 +28,7 @@ def _ratios(result: Result, baseline: Result | None) -> dict[str, Any]:
         return {"note": "the baseline's run failed" if result.ok else "this run failed"}
     own, other = result.record, baseline.record
     ratios, notes = {"cost_ratio": own["solver_seconds"] / other["solver_seconds"]}, []
-    floors = {name: level for name, level in baseline.floors.items() if name != "time"}
+    floors = {name: level for name, level in baseline.floors.items() if name not in ("time", "interpolation")}
     if own["error_max"] is None or other["error_max"] is None:
         notes.append("there is no reference for the error")
     elif min(own["error_max"], other["error_max"]) > SATURATED:

@@ -39,9 +39,9 @@ class Result:
     def floors(self) -> dict[str, float]:
         """What else than the spacing limits this run's error."""
         record = self.record
-        found = {"rounding": record["rounding"], "seam": record["seam_defect"], "time": record["time_error"]}
-        if record["reference"] == "lattice":
-            del found["time"]  # here it is the very thing that is measured
+        found = {"rounding": record["rounding"], "seam": record["seam_defect"]}
+        if record["reference"] != "lattice":  # there the time error is the very thing that is measured
+            found["interpolation" if self.run.spec.has_own_step else "time"] = record["time_error"]
         return found | ({"reference": record["reference_error"]} if record["reference"] == "spectral" else {})
 
 
@@ -83,7 +83,7 @@ class Series:
             return [Point(self.size(result), result.record[norm], result.floors) for result in self.finished]
         points = []
         for (coarse, fine), distance in zip(self.neighbours, self.distances, strict=True):
-            names = ("rounding",) if self.axis == "step" else ("rounding", "seam", "time")
+            names = ("rounding",) if self.axis == "step" else coarse.floors
             floors = {name: max(coarse.floors[name], fine.floors[name]) for name in names}
             points.append(Point(self.size(coarse), distance[norm], floors, self.size(fine)))
         return points

@@ -18,6 +18,10 @@ _FLOORS = {
         "the time error ({:.1e}) is not negligible",
         "tighten time.tolerance or shorten time.step (or t_end, if the data are unstable)",
     ),
+    "interpolation": (
+        "the time error ({:.1e}) of interpolating between the scheme's own levels is not negligible",
+        "choose t_end and snapshots so that each snapshot is at a multiple of the spacing",
+    ),
     "seam": ("a tail at the seam of the ring ({:.1e}) spoils the error", "increase length or shorten t_end"),
     "reference": ("the error is at the floor of the reference ({:.1e})", "use coarser {axis}s or shorten t_end"),
     "rounding": ("the error is at the floor of rounding ({:.1e})", "use coarser {axis}s"),
@@ -103,7 +107,7 @@ def _exponential(points: Sequence[Point], window: list[Point], expected: float |
         name = {"time": "the time error", "seam": "a tail at the seam", "reference": "the reference"}
         reason = (
             f"the error falls faster than any declared power, to the floor of "
-            f"{name.get(finest.floor, 'rounding')} ({level:.1e}) by {axis} {(landing or points[0]).size:.4g}"
+            f"{name.get(finest.floor, finest.floor)} ({level:.1e}) by {axis} {(landing or points[0]).size:.4g}"
         )
         return Judgement("resolved", reason, convergence="exponential")
     rising = len(orders) > 1 and orders[-1] > 1.2 * orders[-2]

@@ -16,7 +16,7 @@ from sgpipe.continuum.frames import FRAMES, Frame
 from sgpipe.continuum.kink_train import KinkTrain
 from sgpipe.continuum.sampled_data import SampledData
 from sgpipe.continuum.solitons import Solitons
-from sgpipe.errors import InputError, located
+from sgpipe.errors import InputError, KeyPath, located
 from sgpipe.formula import FUNCTIONS, Formula
 from sgpipe.validation import Model, Number, Whole, as_list, choose, describe, one_of
 
@@ -36,7 +36,7 @@ Text = Annotated[str, BeforeValidator(_formula_text)]
 FrameName = Annotated[Literal["lab", "xt-xx", "tt-xt", "characteristic"], one_of("frame", FRAMES)]
 Start = Annotated[Literal["continuum", "lattice"], one_of("start", ["continuum", "lattice"])]
 _VELOCITY = "Velocity in the laboratory, between −1 and 1."
-_POSITION = "Where it stands at t = 0, in the x of each frame."
+_POSITION = "Where it stands at t = 0, in the x of each frame. It must be on the ring."
 
 
 class SolitonCase(Model):
@@ -50,6 +50,16 @@ class SolitonCase(Model):
     def parts(self) -> list[solitons.Soliton]:
         """What `data` places on the line."""
         raise NotImplementedError
+
+    def positions(self) -> dict[KeyPath, float]:
+        return {("position",): self.parts()[0].position}
+
+    def require_on_ring(self, length: float) -> None:
+        """Otherwise the run would hold none of that soliton, but a jump at the seam."""
+        for key, position in self.positions().items():
+            if abs(position) > length / 2:
+                ring = f"[{-length / 2:g}, {length / 2:g})"
+                raise InputError(f"{position:g} is outside the ring {ring}; move it, or increase `length`", key)
 
 
 class Kink(SolitonCase):
@@ -92,6 +102,9 @@ class KinkAntikink(SolitonCase):
     def data(self, frame: Frame, length: float) -> Solitons:
         return Solitons.collision(self.velocity, self.collision_time, frame)
 
+    def positions(self) -> dict[KeyPath, float]:
+        return {}
+
 
 def _read_members(value: Any) -> list[Any]:
     members = []
@@ -128,6 +141,9 @@ class SolitonMix(SolitonCase):
 
     def parts(self) -> list[solitons.Soliton]:
         return [part for member in self.members for part in member.parts()]
+
+    def positions(self) -> dict[KeyPath, float]:
+        return {("members", index, "position"): member.position for index, member in enumerate(self.members)}
 
 
 class Train(Model):

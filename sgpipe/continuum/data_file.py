@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from sgpipe import limits
+from sgpipe.continuum.column_names import COLUMNS, unused_columns
 from sgpipe.continuum.ring import Array
-from sgpipe.continuum.text_table import COLUMNS, read_columns, refuse_misnamed_velocity
+from sgpipe.continuum.text_table import Table, read_columns
 from sgpipe.errors import InputError
 from sgpipe.files import require_file
 
@@ -25,6 +26,7 @@ class Samples:
     rows: Array
     row_word: str
     frame: str | None  # the frame that a run file names
+    unused: list[str]  # the other columns, if there is no u_t
 
     @property
     def digest(self) -> str:
@@ -44,11 +46,8 @@ def read_samples(path: Path) -> Samples:
 def _read(path: Path, version: tuple[int, ...]) -> Samples:
     with path.open("rb") as file:
         is_netcdf = file.read(4) in _NETCDF_SIGNATURES
-    if is_netcdf:
-        columns, frame = _read_netcdf(path)
-        rows, word = np.arange(len(columns["x"])), "index"
-    else:
-        (columns, rows), frame, word = read_columns(path), None, "row"
+    (columns, rows, unused), frame = _read_netcdf(path) if is_netcdf else (read_columns(path), None)
+    word = "index" if is_netcdf else "row"
     columns.setdefault("u_t", np.zeros(len(rows)))
     for name, values in columns.items():
         for index in np.flatnonzero(~np.isfinite(values))[:1]:
@@ -63,10 +62,10 @@ def _read(path: Path, version: tuple[int, ...]) -> Samples:
         )
     keep = np.concatenate([[True], ~repeated])[: len(rows)]
     x, u, u_t = table[:, keep] + 0.0  # adding zero makes −0 and 0 the same data
-    return Samples(path, x, u, u_t, rows[keep], word, frame)
+    return Samples(path, x, u, u_t, rows[keep], word, frame, unused)
 
 
-def _read_netcdf(path: Path) -> tuple[dict[str, Array], str | None]:
+def _read_netcdf(path: Path) -> tuple[Table, str | None]:
     import netCDF4  # not xarray: every cluster job reads the study again
 
     try:
@@ -77,11 +76,11 @@ def _read_netcdf(path: Path) -> tuple[dict[str, Array], str | None]:
             for name in ("x", "u"):
                 if name not in variables:
                     raise InputError(f"the variable {name} is missing; the file has {', '.join(variables)}")
-            refuse_misnamed_velocity(list(variables))
             if variables["x"].ndim != 1:
                 raise InputError("x must have one dimension")
             limits.enforce(variables["x"].size, limits.DATA_POINTS, "points", "use a coarser grid")
             (axis,) = variables["x"].dimensions
+            unused = unused_columns([name for name, variable in variables.items() if axis in variable.dimensions])
             columns = {}
             for name in (name for name in COLUMNS if name in variables):
                 dimensions = variables[name].dimensions
@@ -89,7 +88,7 @@ def _read_netcdf(path: Path) -> tuple[dict[str, Array], str | None]:
                     raise InputError(f"{name} must depend on {axis} and at most on t, not on {dimensions}")
                 last = tuple(slice(None) if dimension == axis else -1 for dimension in dimensions)
                 columns[name] = np.ma.filled(variables[name][last].astype(float), np.nan)
-            return columns, getattr(file, "frame", None)
+            return Table(columns, np.arange(len(columns["x"])), unused), getattr(file, "frame", None)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except (OSError, RuntimeError, IndexError, ValueError) as error:

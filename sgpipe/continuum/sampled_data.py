@@ -1,5 +1,6 @@
 """Samples on any grid as functions on the ring."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +13,7 @@ from sgpipe.continuum.ring import Array
 from sgpipe.errors import InputError
 
 _DEGREE = 5  # so that u_x too is more accurate than a fourth-order scheme
+_NEAR_REPEAT = 1e-3  # of the gap beside it
 _OVERLAP = 40  # samples copied across the seam; a spline's end conditions die out within them
 
 
@@ -21,6 +23,8 @@ class SampledData:
     def __init__(self, samples: Samples, length: float) -> None:
         self._length = length
         self.has_velocity = bool(samples.u_t.any())
+        self.unused_columns = samples.unused
+        samples = _without_near_repeats(samples)
         try:
             self._check_coverage(samples)
             self._check_not_wrapped(samples)
@@ -113,3 +117,13 @@ class SampledData:
 def _polynomial_at_zero(x: Array, values: Array) -> float:
     others = [np.delete(x, j) for j in range(len(x))]
     return float(sum(v * np.prod(rest / (rest - at)) for at, v, rest in zip(x, values, others, strict=True)))
+
+
+def _without_near_repeats(samples: Samples) -> Samples:
+    """Between two points that all but coincide, a rounded digit or a step would be a huge slope to the spline."""
+    gaps = np.diff(samples.x)
+    if len(gaps) < limits.MIN_SITES:
+        return samples
+    around = np.pad(gaps, 1, mode="reflect")
+    keep = np.append(True, gaps > _NEAR_REPEAT * np.maximum(around[:-2], around[2:]))
+    return replace(samples, x=samples.x[keep], u=samples.u[keep], u_t=samples.u_t[keep], rows=samples.rows[keep])

@@ -96,7 +96,7 @@ def dispersion(table: pd.DataFrame, styles: Styles, swept: list[str]) -> Figure:
         top.set_ylim(_window(middle["continuum_omega"].to_numpy(), middle["omega"].to_numpy()))
         bottom.set_ylim(_window(middle["continuum_group_velocity"].to_numpy(), middle["group_velocity"].to_numpy()))
         top.set_title(f"{frame}, Δ = {rows['spacing'].iloc[0]:.3g}" if frame == "lab" else frame)
-        bottom.set(xlabel="kΔ / π", xlim=(0, 1))
+        bottom.set(xlabel="kΔ / π", xlim=(0, 1), xticks=(0, 0.5, 1))
     axes[0, 0].set_ylabel("frequency ω")
     axes[1, 0].set_ylabel("group velocity")
     figure.align_ylabels()

@@ -23,9 +23,7 @@ def execute(spec: RunSpec, compares_cost: bool = False) -> "xarray.Dataset":
     given = initial_state(spec)
     system = System(spec.lattice, spec.sites, spec.data.winding)
     load_integrator(spec, system)
-    notices, shift = [], 0.0
-    if getattr(spec.data, "has_velocity", False) and not spec.lattice.frame.free_velocity:
-        notices.append(f"the given u_t is ignored: in the frame {spec.scheme.frame}, u alone determines it")
+    notices, shift = spec.data_notices(), 0.0
     try:
         system.check(given)
         state = system.project(given)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from sgpipe import limits
-from sgpipe.continuum.cases import Case, FileCase, FormulaCase, dump_case, read_case, starts_on_lattice
+from sgpipe.continuum.cases import Case, FileCase, FormulaCase, SolitonCase, dump_case, read_case, starts_on_lattice
 from sgpipe.continuum.data_file import read_samples
 from sgpipe.continuum.frames import FRAMES
 from sgpipe.errors import InputError, Mismatch
@@ -116,6 +116,14 @@ class RunSpec:
         data = read_samples(self.case.path).digest if isinstance(self.case, FileCase) else None
         return digest(self.resolved, data, code_fingerprint(self.scheme))
 
+    def data_notices(self) -> list[str]:
+        """What the run leaves out of the data that it was given."""
+        if not FRAMES[self.scheme.frame].free_velocity:
+            ignored = f"the given u_t is ignored: in the frame {self.scheme.frame}, u alone determines it"
+            return [ignored] if getattr(self.data, "has_velocity", False) else []
+        unused = ", ".join(getattr(self.data, "unused_columns", ()))
+        return [f"the file has no u_t, so the data start from rest; not used: {unused[:200]}"] if unused else []
+
     def to_json(self, **more: str) -> str:
         return json.dumps({**self.resolved, "plugin": registry.plugin_file(self.scheme), **more}, separators=(",", ":"))
 
@@ -147,6 +155,8 @@ class RunSpec:
             raise Mismatch(f"the data are given in the frame {self.case.frame}, and the scheme's is {scheme.frame}")
         if on_lattice and not hasattr(scheme, "soliton"):
             raise Mismatch("`start: lattice` needs exact lattice solitons, and this scheme has none")
+        if isinstance(self.case, SolitonCase):
+            self.case.require_on_ring(self.length)
         if not self.has_own_step:
             self.time.require_applicable(self.lattice)
         if self.spacing >= scheme.max_spacing:

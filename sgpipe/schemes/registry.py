@@ -95,6 +95,8 @@ def _check_declarations(scheme: type[Scheme], source: str) -> None:
         require("parameters", free, f"{key!r} cannot name a parameter; choose another word")
     for method in ("start", *(("forward", "backward") if issubclass(scheme, FullyDiscrete) else ("equations",))):
         require(method, inspect.isfunction(getattr(scheme, method, None)), f"the method {method} is missing")
+    own_start_up = "a scheme has no __init__ of its own; declare `parameters`, and use self.dx in its methods"
+    require("__init__", scheme.__init__ is Scheme.__init__, own_start_up)
     # A misspelt optional member would otherwise be ignored in silence.
     for key in vars(scheme):
         if key not in members and not key.startswith("_") and f".{key}" not in source:

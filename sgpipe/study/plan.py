@@ -12,7 +12,6 @@ import yaml
 
 from sgpipe import limits
 from sgpipe.continuum.cases import Case, SolitonCase, starts_on_lattice
-from sgpipe.continuum.frames import FRAMES
 from sgpipe.errors import InputError, Mismatch
 from sgpipe.runs.reference import reference_for
 from sgpipe.runs.spec import RunSpec, count_sites, digest
@@ -122,7 +121,7 @@ class Plan:
             return []
         finest = max((spec for spec, _, _ in accepted), key=lambda spec: spec.sites)
         if not isinstance(data.value, SolitonCase):
-            self._check_data(finest, case.name)
+            self._notices |= dict.fromkeys(f"{case.name}: {notice}" for notice in finest.data_notices())
         fine = reference_for(finest)
         reference = Run(fine, case.name, shared, folder="references") if fine else None
         return [Run(spec, case.name, columns, problem, reference, baseline) for spec, columns, baseline in accepted]
@@ -139,12 +138,6 @@ class Plan:
             hint = " (it is the baseline; see the key `baseline`)" if is_baseline and error.key == ("spacing",) else ""
             raise InputError(error.message + hint, error.key) from None
         return True
-
-    def _check_data(self, spec: RunSpec, case: str) -> None:
-        if getattr(spec.data, "has_velocity", False) and not FRAMES[spec.scheme.frame].free_velocity:
-            self._notices[f"{case}: u_t is ignored, since in the frame {spec.scheme.frame} u alone determines it"] = (
-                None
-            )
 
     def _check_analyses(self) -> None:
         if self.analyses.kink_speed is None:

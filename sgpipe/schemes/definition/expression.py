@@ -123,6 +123,12 @@ class Expr:
             return apply("sqrt", self) if power else lift(1)
         return self * self ** (power - 1)
 
+    def __rpow__(self, base: Any) -> "Expr":
+        return lift(base) ** self
+
+    def __abs__(self) -> Any:
+        return np.abs(self)  # which names the functions that a scheme can use
+
     def __eq__(self, other: Any) -> "Equation":  # type: ignore[override]
         return Equation(self, lift(other), sys._getframe(1).f_lineno)
 

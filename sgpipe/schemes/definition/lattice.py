@@ -89,7 +89,10 @@ class Lattice:
 
     @cached_property
     def vacuum(self) -> Array:
-        return self.start(_Vacuum(self.frame.vacuum), np.arange(8) * self.dx)[:, 0]
+        state = self.start(_Vacuum(self.frame.vacuum), np.arange(8) * self.dx)[:, 0]
+        if not np.isfinite(state).all():
+            raise mistake_in(type(self.scheme), "start", f"for the vacuum it gives {state}, which is not finite")
+        return state
 
     @cached_property
     def mass(self) -> Circulant:

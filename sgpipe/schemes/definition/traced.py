@@ -51,6 +51,12 @@ def _local(value: Any, rates: bool = False, real: bool = True) -> Expr:
     return e
 
 
+def _density(value: Any) -> Expr:
+    if (e := _local(value)).node.uniform:
+        raise ValueError("it is a constant, whose conservation would prove nothing")
+    return e
+
+
 class Traced:
     """The expressions of one scheme with given parameters. The spacing stays a symbol."""
 
@@ -70,7 +76,7 @@ class Traced:
             self.right = Graph(equation.right for equation in equations)
         self.is_local = not any(row.fourier_order for row in self.right.sources)
         self.invariants = {
-            name: self._call(name, _local, "one real expression in the fields")
+            name: self._call(name, _density, "one real expression in the fields")
             for name in ("energy", "momentum")
             if hasattr(scheme, name)
         }
