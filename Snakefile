@@ -26,7 +26,7 @@ wildcard_constraints:
 rule all:
     default_target: True
     input:
-        study.path(outputs.REPORT),
+        study.results,
         study.markers,
 
 

@@ -1,6 +1,7 @@
 """Breakdowns, kills, full disks and damaged files, on the real workflow."""
 
 import os
+import re
 import resource
 import shlex
 import shutil
@@ -78,6 +79,18 @@ def test_after_sigkill_the_same_command_finishes_the_study():
     tables_only()
     assert run_times() == finished and not any(Path("results").rglob("*.part"))
     assert Path("results/study/tables/errors.csv").read_bytes() == Path("results/calm/tables/errors.csv").read_bytes()
+
+
+def test_a_missing_result_is_made_again():
+    """A kill between the last table and the summary leaves such a folder, and so does a user's rm."""
+    write_study(spacings=0.4)
+    command("sgpipe", "run", "study.yaml")
+    Path("results/study/summary.nc").unlink()
+    finished = run_times()
+    command("sgpipe", "run", "study.yaml")
+    assert xarray.load_dataset("results/study/summary.nc").status.values.tolist() == ["ok"] and run_times() == finished
+    next(iter(finished)).unlink()
+    assert re.search(r"^solve +1$", command("sgpipe", "run", "study.yaml", "--dry-run").output, re.MULTILINE)
 
 
 def test_a_live_run_keeps_its_lock_and_another_study_runs_beside_it():

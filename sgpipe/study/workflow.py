@@ -82,6 +82,14 @@ class StudyWorkflow:
         return [self.path(file) for file in self._runs]
 
     @property
+    def results(self) -> list[str]:
+        """Snakemake remakes a missing file only if a target names it, or if what is made from it is missing too."""
+        files = [self.path(name) for name in (outputs.REPORT, outputs.SUMMARY, outputs.STUDY, outputs.FIGURES)]
+        # Until the summary exists it asks for every run itself, and asking twice slows a large sweep.
+        runs = self.run_files if (self.plan.folder / outputs.SUMMARY).exists() else []
+        return [*files, *self.tables("csv"), *self.tables("tex"), *runs]
+
+    @property
     def markers(self) -> list[str]:
         return [self.plan_marker, *(self.path(outputs.code_marker(s)) for s in self._schemes.values())]
 
