@@ -25,7 +25,7 @@ def compiled_sincos(x):
     return system.evaluate(Kernel([np.sin(u), np.cos(u)], 1), x[None])
 
 
-@pytest.mark.parametrize("size", [1e-8, 2, 10, 1e3, 1e6, 1e9])
+@pytest.mark.parametrize("size", [1e-8, 0.15, 0.152, 2, 10, 1e3, 1e6, 1e9])
 def test_sincos_against_mpmath(size):
     x = np.random.default_rng(1).uniform(-size, size, 1500)
     x[:300] = np.round(x[:300] / (np.pi / 2)) * (np.pi / 2)  # where the reduction cancels most
@@ -38,6 +38,15 @@ def test_sincos_against_mpmath(size):
 
 def test_sincos_keeps_nan_and_infinity_detectable():
     assert np.isnan(compiled_sincos(np.array([np.nan, np.inf, -np.inf] * 7))).all()
+    among_small_angles = np.where(np.arange(40) == 21, np.nan, 0.01)
+    assert (np.isnan(compiled_sincos(among_small_angles)) == np.isnan(among_small_angles)).all()
+
+
+def test_sincos_at_the_end_of_a_ring_owes_no_bit_to_earlier_sites():
+    rng = np.random.default_rng(2)
+    for last in rng.uniform(-0.15, 0.15, (200, 9)):
+        after_small, after_large = (compiled_sincos(np.append(np.full(256, angle), last)) for angle in (0.0, 2.0))
+        assert (after_small[:, 256:] == after_large[:, 256:]).all()
 
 
 def test_every_function_of_a_scheme_compiles_to_what_numpy_gives():

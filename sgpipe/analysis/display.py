@@ -31,7 +31,7 @@ def cell(column: str, value: Any) -> str:
         return f"{value:.3g}"
     if column in ("target_error", "bound"):
         return f"{value:.0e}"
-    measured = column.startswith(_MEASURED) or column.endswith(_MEASURED)
+    measured = value != 0 and (column.startswith(_MEASURED) or column.endswith(_MEASURED))
     return f"{value:.2e}" if measured and not column.startswith(("parameters.", "scheme.")) else f"{value:.6g}"
 
 

@@ -63,6 +63,9 @@ class KernelSource:
                 results = {node.op: f"at({self._stored[node]}, i)" for node in nodes}
                 lines += [
                     *self._loop([(row, first.args[0])], high - low),
+                    # Whatever lay past the last site would choose its polynomial, and so its last bit.
+                    f"        for i in range({SINCOS_WIDTH}):",
+                    f"            {row}[count + {high - low} + i] = 0.0",
                     f"        for i in range(0, count + {high - low}, {SINCOS_WIDTH}):",
                     f"            sincos(at({row}, i), {results.get('sin')}, {results.get('cos')})",
                 ]
