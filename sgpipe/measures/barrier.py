@@ -150,6 +150,7 @@ def _pinned(rows: Any) -> Any:
         ),
     ),
     check=_check,
+    considers=("ends",),  # they leave a kink that is far from them alone
 )
 def barrier(lattice: Lattice) -> Measured:
     """The Peierls–Nabarro barrier and the pinned kink's frequency, for each scheme and spacing."""

@@ -70,6 +70,7 @@ def _findings(tables: Mapping[str, Any], label: Label, options: Options) -> Iter
         ),
     ),
     findings=_findings,
+    considers=("ends",),  # they select among the waves, and change none
 )
 def dispersion(lattice: Lattice) -> list[dict[str, Any]]:
     """ω(k) and the group velocity of linear waves, for each scheme and spacing."""

@@ -158,6 +158,7 @@ def _smoothed(rows: Any) -> Any:
     ),
     check=_check,
     findings=_findings,
+    considers=("force", "ends"),
 )
 def kink_speed(run: Any, spec: RunSpec, windows: Windows = []) -> Measured:  # noqa: B006
     """The position and speed of the point u = π (2π in `tt-xt`), in runs with a winding of ±1."""

@@ -21,7 +21,7 @@ def _check(specs: list[RunSpec], options: Options) -> None:
         raise InputError(f"{mark:g} is outside the domain", ("mark",))
 
 
-@measure(takes=("run", "spec"), columns={"passed": "the kink passed"}, check=_check)
+@measure(takes=("run", "spec"), columns={"passed": "the kink passed"}, check=_check, considers=("force", "ends"))
 def passed(run: Any, spec: RunSpec, mark: Mark = None) -> bool | None:
     """Whether the kink ends on the other side of `mark` from where it began, in runs with a winding of ±1."""
     if abs(spec.data.winding) != 1:

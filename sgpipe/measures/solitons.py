@@ -127,6 +127,7 @@ def _either_way(rows: Any) -> tuple[float, float]:
     ),
     check=_check,
     findings=_findings,
+    considers=("force", "ends"),
 )
 def solitons(run: Any, spec: RunSpec, times: Times = []) -> Measured:  # noqa: B006
     """The kinks, antikinks and breathers of each run in the frame `lab`, and the energy left in radiation."""

@@ -55,6 +55,7 @@ def _mclaughlin_scott(spec: RunSpec) -> dict[str, float]:
         ),
     ),
     check=_check,
+    considers=("force", "ends"),
 )
 def voltage(run: Any, spec: RunSpec, window: Window = None) -> Measured:
     """The change of the mean of u across a window of time, over its length.
