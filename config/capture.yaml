@@ -11,12 +11,12 @@ baseline: null
 reference: none
 spacings: [1, 0.8, 0.625, 0.5]    # each gives an even number of sites, so that the pair meets on a site
 length: 160
-snapshots: 2
+t_end: 400    # the slowest pair meets at t = 170
+snapshots: {every: 2}    # often enough to count the meetings
 time: {step: 0.25, estimate: false}
 cases:
   collide:
     kind: kink-antikink
     velocity: {from: 0.04, to: 0.5, step: 0.02}    # some lattices pin slower kinks where they start
-    separation: 20
-    t_end: 10 / velocity + 80     # until they meet, and time to part
-analyses: [solitons]
+    separation: 20    # a lattice slows the kinks on their way, so the threshold depends on this
+analyses: [collision]

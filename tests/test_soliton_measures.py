@@ -304,13 +304,11 @@ def test_in_the_study_capture_only_ordinary_lattices_capture(folder):
     assert all(study["length"] / spacing % 2 == 0 for spacing in study["spacings"])
     study["cases"]["collide"]["velocity"] = [0.06, 0.18]
     analyse(**study | {"spacings": [0.8]})
-    captured = table("measures").query("soliton_content != 'kink + antikink'")
-    assert set(captured["soliton_content"]) == {"breather"}
+    captured = table("measures").query("outcome != 'escaped'")
+    assert set(captured["outcome"]) == {"captured"}
     assert set(captured["velocity"]) == {0.06}
     assert set(captured["scheme"]) == set(study["schemes"]) - set(INTEGRABLE)
-    # The antikink starts on the left, so these pairs have met.
-    kinks = table("solitons").query("t > 0 and kind == 'kink'")
-    assert (kinks["soliton_position"] < -3).all()
+    assert set(table("measures").query("scheme in @INTEGRABLE")["meetings"]) == {1}
 
 
 @pytest.mark.slow

@@ -19,7 +19,7 @@ COPIES = {
     "kink-speed": ("kink-transport", "kink-speed"),
     "dispersion": ("dispersion", "dispersion"),
     "departure": ("homoclinic", "departure"),
-    "capture": ("capture", "soliton_content"),
+    "capture": ("capture", "outcome"),
     "pulse": ("pulse", "soliton_content"),
     "junction": ("junction", "voltage"),
     "impurity": ("impurity", "passed"),

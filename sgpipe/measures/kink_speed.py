@@ -1,13 +1,17 @@
-"""Following one kink."""
+"""The speed of one kink."""
 
 from collections.abc import Iterator, Mapping
+from functools import cache, partial
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from sgpipe.continuum.ring import Array
-from sgpipe.measures.definition import Finding, Label, Measured, Options, Table, each_snapshot, measure, thinned
+from sgpipe.measures.definition import Finding, Label, Measured, Options, Table, measure, thinned
+from sgpipe.measures.force_probe import swing
+from sgpipe.measures.rigid_kink import Landscape
+from sgpipe.measures.tracking import Track, follow, require_one_kink
 from sgpipe.runs.spec import RunSpec
 from sgpipe.support.charts import Axis, Chart
 from sgpipe.support.errors import InputError
@@ -16,6 +20,7 @@ from sgpipe.support.text import count
 from sgpipe.support.validation import Number
 
 _STEADY = 0.01  # of the speed, or of a tenth of that of light if that is more
+_WOBBLE = 0.2  # radiation moves a kink back and forth by this much, which is no turn
 
 
 def _one_or_several(value: Any) -> Any:
@@ -37,57 +42,60 @@ Windows = Annotated[
 ]
 
 
-def _crossings(u: Array, x: Array) -> tuple[Array, Array]:
-    """Where u passes π modulo 2π, and in which direction."""
-    turns = np.floor(u / (2 * np.pi) + 0.5)
-    before = np.flatnonzero(np.diff(turns))
-    sides = np.array([u[before], u[before + 1]]) - np.pi * (turns[before] + turns[before + 1])
-    # A kink is a straight line in this variable, so its position does not wobble as it passes the sites.
-    sides = np.where(np.abs(sides).max(axis=0) < np.pi, np.arcsinh(np.tan(sides / 2)), sides)
-    return x[before] + (x[1] - x[0]) * sides[0] / (sides[0] - sides[1]), np.sign(sides[1] - sides[0])
+class _Turns:
+    """Tells whether the kink may have turned back, at a snapshot or unseen between two of them."""
+
+    def __init__(self, spec: RunSpec) -> None:
+        self._spec = spec
+        self._is_shaken = spec.is_stochastic or swing(spec) > 0
+        self._landscape = cache(partial(Landscape.of, spec, 0.0))
+        self._wobble = max(_WOBBLE, spec.spacing)  # a lattice rocks a kink within one cell
+        self._rocking_speed = max(0.01, 0.1 * spec.spacing**3)  # above what the Peierls–Nabarro barrier can hold
+
+    def within(self, track: Track) -> bool:
+        domain = self._spec.domain
+        if self._is_shaken:  # such a kink turns all the time, and its mean drift is what is asked for
+            return not domain.is_ring and any(track.may_have_been_to(x, 1.0) for x in (domain.left, domain.right))
+        if np.ptp(track.position) <= self._spec.spacing and np.abs(track.velocity).max() <= self._rocking_speed:
+            return False
+        return self._goes_both_ways(track) or self._falls_short(track) or self._can_swing_unseen(track)
+
+    def _goes_both_ways(self, track: Track) -> bool:
+        def farthest(sign: int) -> float:
+            x = sign * track.position
+            return max((x - np.minimum.accumulate(x)).max(), (sign * track.velocity).max() * self._spec.interval)
+
+        return np.ptp(track.charge) > 0 or min(farthest(1), farthest(-1)) > self._wobble
+
+    def _falls_short(self, track: Track) -> bool:
+        """A kink that turns twice between two snapshots gains at most a third of the way that it travels."""
+        speeds = np.abs(track.velocity)
+        expected = np.minimum(speeds[:-1], speeds[1:]) * self._spec.interval
+        return bool((np.abs(np.diff(track.position)) < expected / 2 - self._wobble).any())
+
+    def _can_swing_unseen(self, track: Track) -> bool:
+        fastest = np.abs(track.velocity).argmax()
+        width, speed = self._landscape(track.charge[fastest]).swing(track.position[fastest], track.velocity[fastest])
+        return self._wobble < width <= speed * self._spec.interval
 
 
-def follow(run: Any, spec: RunSpec) -> Array:
-    """The position at each snapshot, counting laps. It is NaN where another crossing could be the kink."""
-    length, dx, winding = spec.length, spec.spacing, spec.data.winding
-    x = spec.domain.left + dx * np.arange(spec.sites + 1)
-    track = np.full(run.sizes["t"], np.nan)
-    lead, rough, speed, was_alone = 0.0, 0.0, 0.0, True
-    for index, snapshot in enumerate(each_snapshot(run.variables["u"])):
-        u = np.append(snapshot, snapshot[0] + 2 * np.pi * winding)[: len(x)] - spec.lattice.frame.vacuum
-        places, directions = _crossings(u, x)
-        is_alone = len(places) == 1
-        if spec.domain.is_ring or not is_alone:  # a free end sends a kink back as an antikink
-            places = places[directions == winding]
-        if spec.domain.is_ring:  # the integral of u moves with the kink and never jumps, so it counts the laps
-            rough = x[-1] - np.trapezoid(u, dx=dx) / (2 * np.pi * winding)
-            if index == 0:
-                lead = places[0] - rough
-            places += length * np.round((rough + lead - places) / length)
-        if index and np.isfinite(track[index - 1]) and not (is_alone and was_alone):
-            reach = max(1.0, 2 * abs(speed)) * spec.interval + dx
-            places = places[np.abs(places - track[index - 1]) <= reach]
-        if len(places) == 1:
-            track[index], lead = places[0], places[0] - rough
-            speed = np.nan_to_num((track[index] - track[index - 1]) / spec.interval)
-        elif index == 0:
-            break
-        was_alone = is_alone
-    return track
-
-
-def _mean_speed(t: Array, track: Array, start: float, end: float) -> float | None:
-    """The least-squares slope within the window, if the run covers it and the kink was in sight throughout."""
+def _in_window(track: Track, start: float, end: float) -> Track | None:
+    """The part within the window, if the run covers it and the kink was in sight throughout."""
     slack = 1e-9 * end
-    inside = (t >= start - slack) & (t <= end + slack)
-    if inside.sum() < 2 or t[-1] < end - slack or np.isnan(track[inside]).any():
+    part = track[(track.t >= start - slack) & (track.t <= end + slack)]
+    if len(part.t) < 2 or track.t[-1] < end - slack or np.isnan(part.position).any():
         return None
-    return float(np.polyfit(t[inside], track[inside], 1)[0])
+    return part
 
 
-def require_one_kink(specs: list[RunSpec]) -> None:
-    if not any(abs(spec.data.winding) == 1 for spec in specs):
-        raise InputError("no case has one kink or antikink to follow")
+def _positions(track: Track, turns: _Turns) -> dict[str, Array]:
+    kept = thinned(len(track.t) if np.isfinite(track.position[0]) else 0)
+    speed = np.gradient(track.position, track.t)
+    for index in kept:
+        around = track[max(index - 1, 0) : index + 2]
+        if np.isnan(around.position).any() or turns.within(around):
+            speed[index] = np.nan
+    return {"t": track.t[kept], "kink_position": track.position[kept], "speed": speed[kept]}
 
 
 def _check(specs: list[RunSpec], options: Options) -> None:
@@ -164,16 +172,19 @@ def kink_speed(run: Any, spec: RunSpec, windows: Windows = []) -> Measured:  # n
     """The position and speed of the point u = π (2π in `tt-xt`), in runs with a winding of ±1."""
     if abs(spec.data.winding) != 1:
         return Measured()
-    t, track, notes = run.t.values, follow(run, spec), []
-    if np.isnan(track[0]):
+    t, track, turns, notes = run.t.values, follow(run, spec), _Turns(spec), []
+    if np.isnan(track.position[0]):
         notes.append(Notice("several-kinks", "the data hold several kinks, so none is followed; try `solitons`", True))
-    elif len(lost := t[np.isnan(track)]):
+    elif len(lost := t[np.isnan(track.position)]):
         text = f"at t = {lost[0]:g} the kink is lost in another soliton or at an end, so windows there have no speed"
         notes.append(Notice("kink-lost", text))
-    speeds = [
-        {"t_from": start, "t_to": end, "speed": _mean_speed(t, track, start, end)}
-        for start, end in windows or [(0.0, t[-1] / 4), (3 * t[-1] / 4, t[-1])]
-    ]
-    kept = thinned(len(t) if np.isfinite(track[0]) else 0)
-    positions = {"t": t[kept], "kink_position": track[kept], "speed": np.gradient(track, t)[kept]}
-    return Measured(tables={"kink_speed": speeds, "kink_position": positions}, notes=notes)
+    speeds = []
+    for start, end in windows or [(0.0, t[-1] / 4), (3 * t[-1] / 4, t[-1])]:
+        part, speed = _in_window(track, start, end), None
+        if part and turns.within(part):
+            text = f"the kink turns between t = {start:g} and {end:g}, or the snapshots are too few to rule that out"
+            notes.append(Notice("kink-turns", f"{text}, so that window has no speed"))
+        elif part:
+            speed = float(np.polyfit(part.t, part.position, 1)[0])
+        speeds.append({"t_from": start, "t_to": end, "speed": speed})
+    return Measured(tables={"kink_speed": speeds, "kink_position": _positions(track, turns)}, notes=notes)

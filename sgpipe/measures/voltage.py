@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from sgpipe.measures.definition import Measured, Options, measure
+from sgpipe.measures.force_probe import FRACTIONS, history, swing
 from sgpipe.measures.kink_speed import Interval
 from sgpipe.runs.spec import RunSpec
 from sgpipe.support.charts import Axis, Chart
@@ -16,6 +17,7 @@ Window = Annotated[
     Interval | None,
     Field(description="[from, to]; its first and last snapshot count. By default the last half of the run."),
 ]
+_SAME_PHASE = 0.01  # of the range over which the force changes
 
 
 def _snapshots(spec: RunSpec, window: Any) -> tuple[int, int] | None:
@@ -30,6 +32,14 @@ def _check(specs: list[RunSpec], options: Options) -> None:
         if options["window"]:
             raise InputError("the window must end by t_end and hold two snapshots", ("window",))
         raise InputError("it needs two snapshots in the last half of a run; set `snapshots: 3` or more")
+
+
+def _is_in_phase(spec: RunSpec, start: float, end: float) -> bool:
+    """Tell whether the force goes on from the end of the window as it did from its start."""
+    if not (whole := swing(spec)):
+        return True
+    later = (end - start) * FRACTIONS
+    return bool(np.abs(history(spec, end + later) - history(spec, start + later)).max() <= _SAME_PHASE * whole)
 
 
 def _mclaughlin_scott(spec: RunSpec) -> dict[str, float]:
@@ -68,4 +78,10 @@ def voltage(run: Any, spec: RunSpec, window: Window = None) -> Measured:
     notes = []
     if window and not np.allclose((start, end), window):
         notes.append(Notice("window-shortened", f"the snapshots in the window span only t = {start:g} to {end:g}"))
+    if not _is_in_phase(spec, start, end):
+        text = (
+            f"the force is not in the same phase at t = {start:g} and {end:g}, so the voltage holds a part of an "
+            "oscillation; let the window span a whole number of periods, with a snapshot at each end"
+        )
+        notes.append(Notice("window-out-of-phase", text, needs_attention=True))
     return Measured({"voltage": float((after - before) / (end - start)), **_mclaughlin_scott(spec)}, notes=notes)

@@ -18,6 +18,12 @@ _EQUAL = 1e-5  # zeros closer than this cannot be told apart
 _THRESHOLD = 5e-4  # near a double zero, an error of 1e-7 in a moves z by its square root
 _SILENT = 1e-12  # a cut through this energy density changes nothing
 _COARSE = 0.7  # Lorentz factor times spacing
+_NEAR = 20.0  # further apart, a kink and an antikink do not feel each other
+_MAY_BE_BOUND = Notice(
+    "may-be-bound",
+    "a kink and an antikink are near, and the lattice or a force may still bind them; run longer, or use `collision`",
+    needs_attention=True,
+)
 
 
 @dataclass(frozen=True)
@@ -40,12 +46,29 @@ class Content:
 
 def continuum_content(snapshot: Snapshot) -> Content:
     line, energy = snapshot.line()
-    solitons = solitons_of(snapshot, line, Continuum)
+    found = solitons_of(snapshot, line, Continuum)
+    solitons = [
+        replace(s, marks=(*s.marks, _MAY_BE_BOUND)) if any(_may_be_bound(s, other, snapshot) for other in found) else s
+        for s in found
+    ]
     steepness = snapshot.spacing * max((np.cosh(soliton.z.real) for soliton in solitons), default=0)
     if steepness > _COARSE or snapshot.unresolved_share() > 1e-4:
         text = "the samples do not resolve the field, which biases velocities and adds radiation or small breathers"
         return Content(solitons, energy, (Notice("coarse", text), *snapshot.marks))
     return Content(solitons, energy, snapshot.marks)
+
+
+def _may_be_bound(one: Soliton, other: Soliton, snapshot: Snapshot) -> bool:
+    """Tell whether two that the continuum would let part may be held together by the lattice or by a force."""
+    if {one.kind, other.kind} != {"kink", "antikink"}:
+        return False
+    distance = abs(one.position - other.position)
+    if snapshot.winding is not None:
+        distance = min(distance, snapshot.domain.length - distance)
+    spare_energy = 16 * (np.cosh((one.z - other.z).real / 2) - 1)  # in the frame of their centre
+    # A lattice's energy is off by O(Δ²). Pairs that went on to meet again have shown up to 0.74 Δ².
+    is_forced = any(mark.code == "forced" for mark in snapshot.marks)
+    return bool(distance < _NEAR and (is_forced or spare_energy < snapshot.spacing**2))
 
 
 def solitons_of(snapshot: Snapshot, line: Line, problem_on: Callable[[Line], Problem]) -> list[Soliton]:
