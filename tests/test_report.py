@@ -17,9 +17,11 @@ from sgpipe.analysis.display import as_text
 from sgpipe.analysis.latex import escape, to_latex
 from sgpipe.analysis.tables import Layout, Tables, csv_text
 from sgpipe.measures.definition import Finding
+from sgpipe.report.drawing.saving import drawn
 from sgpipe.report.findings.gather import Findings
 from sgpipe.report.publish import publish
 from sgpipe.report.terminal import terminal_summary
+from sgpipe.study.figure_settings import FigureSettings
 
 pytestmark = pytest.mark.usefixtures("folder")
 AWKWARD = "<b>&50% $x_{1}^#\\~.txt"
@@ -101,11 +103,126 @@ def test_a_case_without_a_ratio_is_no_win_over_the_baseline():
     won = "1 of 1 scheme beat the baseline finite-difference in every case (finite-difference-4)."
     assert won in sentences(findings_of(study).answers)
     rows = Tables(study.parent)["baseline"]
-    rows.loc[(rows.case == "fast") & (rows.scheme == "finite-difference-4"), "error_ratio"] = np.nan
+    rows.loc[(rows.case == "fast") & (rows.scheme == "finite-difference-4"), "worst_error_ratio"] = np.nan
     Path("results/study/tables/baseline.csv").write_text(csv_text(rows), encoding="utf-8")
     answer = findings_of(study).answers[0]
     assert "0 of 1 scheme beat" in answer.text and "1 of 2 comparisons has no ratio" in answer.text
     assert "more accurate in 1 of 2" in answer.details[0]
+
+
+@pytest.mark.parametrize(
+    ("value", "said", "shown", "wins"),
+    [(1.048, "1.05", "1.05", 0), (1.0004, "1.0004", "1.0004", 0), (0.9996, "0.9996", "0.9996", 1), (1, "1", "1", 0)],
+)
+def test_no_win_or_loss_is_rounded_into_a_tie(value, said, shown, wins):
+    study = analyse(schemes="finite-difference-4", baseline="finite-difference", spacings=0.8)
+    tables = Tables(study.parent)
+    rows = tables["baseline"].assign(worst_error_ratio=value, error_ratio=0.5, cost_ratio=value)
+    Path("results/study/tables/baseline.csv").write_text(csv_text(rows), encoding="utf-8")
+    expected = f"more accurate in {wins} of 1, with {said} times the worst error, in {said} times the stepping time"
+    assert findings_of(study).answers[0].details == [f"finite-difference-4: {expected}"]
+    assert set(as_text(rows, tables.layouts["baseline"], {}).worst_error_ratio) == {shown}
+
+
+SEEDED = """
+import json
+from sgpipe import measure
+
+@measure
+def seeded(run):
+    seed = json.loads(run.parameters).get("force", {}).get("seed", 0)
+    return {"number": float(seed), "whole": seed, "word": "odd" if seed % 2 else "even"}
+"""
+WARM = {"damping": 0.1, "temperature": 0.1}
+TINY = {"spacings": 0.8, "length": 32, "t_end": 0.5, "time": {"step": 0.25}, "reference": "none", "plugins": "mine.py"}
+
+
+@pytest.mark.slow
+def test_an_ensemble_is_runs_that_differ_in_nothing_but_the_seed():
+    def by_rows(*pairs):
+        return {"kind": "kink", "force": WARM, "rows": [{"force.seed": s, "velocity": v} for s, v in pairs]}
+
+    Path("mine.py").write_text(SEEDED)
+    cases = {
+        "listed": {"kind": "kink", "force": WARM | {"seed": [1, 2, 6]}},
+        "paired": by_rows((4, 0.1), (10, 0.3), (6, 0.1), (20, 0.3)),
+        "unlike": by_rows((7, 0.1), (8, 0.3)),
+        "cold": {"kind": "kink"},
+    }
+    study = published(**TINY, cases=cases, analyses="seeded")
+    said = {finding.text: finding.details for group in findings_of(study) for finding in group}
+    assert "“number” on listed, as a mean over 3 seeds, is 3 ± 1.5 (3 seeds) in 3 runs." in said
+    assert said["“whole” on paired, as a mean over 2 seeds, is 5 to 15 in 4 runs."] == [
+        "finite-difference on paired (velocity = 0.1, Δ = 0.8): 5 ± 1 (2 seeds)",
+        "finite-difference on paired (velocity = 0.3, Δ = 0.8): 15 ± 5 (2 seeds)",
+    ]
+    assert "“number” on unlike and cold is 0 to 8 in 3 runs." in said
+    assert any(text.startswith("“word” on unlike and cold changes from odd to even between velo") for text in said)
+    shown = {
+        panel.title[0]: (panel.rows["number"].tolist(), "standard error" in sheet.caption)
+        for sheet in sheets_of(study)
+        for panel in sheet.panels
+        if sheet.name == "number"
+    }
+    assert shown == {"listed": ([3], True), "paired": ([5, 15], True), "unlike": ([7, 8], False), "cold": ([0], False)}
+
+
+EXTREMES = """
+import json
+from sgpipe import measure
+
+VALUES = {
+    "both": [1e308, -1e308],
+    "largest": [1.7e308],
+    "wide": [1.7e308, 5e-324, 1.0],
+    "decades": [1e299, 1e-299, 1.0],
+    "large": [1e150, -1e150, 1e149],
+    "tiny": [1e-308, -1e-308, 5e-324],
+    "infinite": [float("inf"), float("-inf")],
+    "whole": [2**63 - 1, -(2**63) + 1, 0],
+    "mixed": [1e308, -1e308, 1e-308, float("inf"), 10**30, 1.0, None],
+}
+
+def pick(run, values):
+    given = json.loads(run.parameters)
+    number = sum(given["case"]["parameters"].values()) + given.get("force", {}).get("seed", 0)
+    return values[int(number) % len(values)]
+
+@measure
+def single(run, which=""):
+    return pick(run, VALUES[which])
+
+@measure
+def history(run, which=""):
+    return {"t": [0.0, 1.0], "y": [pick(run, VALUES[which]), VALUES[which][0]]}
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
+@pytest.mark.parametrize("which", ["both", "largest", "wide", "decades", "large", "tiny", "infinite", "whole", "mixed"])
+def test_any_number_that_a_measure_returns_ends_with_a_report(which):
+    Path("mine.py").write_text(EXTREMES)
+    flat = {"kind": "formula", "u": "0.01 * (a + b)"}
+    cases = {
+        "curve": flat | {"parameters": {"a": list(range(7)), "b": 0}},
+        "map": flat | {"parameters": {"a": [0, 1], "b": [0, 2]}},
+        "seeds": flat | {"parameters": {"a": [0, 1], "b": 0}, "force": WARM | {"seed": [1, 2]}},
+    }
+    analyses = {name: {"which": which} for name in ("single", "history")}
+    study = analyse(**TINY, cases=cases, analyses=analyses, figures={"formats": "png"})
+    own = [sheet for sheet in sheets_of(study) if sheet.name in ("single", "history")]
+    for sheet in own:
+        with drawn(sheet, FigureSettings(), pixels=6) as figure:
+            figure.canvas.draw()
+    said = sentences(finding for group in findings_of(study) for finding in group)
+    assert len(own) >= 3 and "“single” on seeds" in said
+    if which == "largest":
+        assert "as a mean over 2 seeds, is 1.7e+308 in" in said
+        assert all("too large to draw" in sheet.caption for sheet in own)
+    if which == "mixed":
+        publish(study, workers=1)
+        assert "-1e+308" in Page(PAGE).text
 
 
 @pytest.mark.slow

@@ -94,3 +94,24 @@ def test_the_results_of_version_0_1_open():
     exact = laboratory_solution("kink", run.x, 1.6)
     assert float(cell.error_max) == pytest.approx(float(abs(run.u[-1] - exact).max()))
     assert results.run(scheme="mine").status == "ok"
+
+
+def test_a_derived_value_of_a_row_is_a_coordinate_over_what_it_varies_with():
+    rows = [{"velocity": "v", "position": 1, "t_end": "2*v"}, {"velocity": "v/2", "t_end": "2*v"}]
+    case = {"kind": "kink", "parameters": {"v": [0.2, 0.6]}, "rows": rows}
+    analyse(**QUICK | {"spacings": [0.8, 0.6]}, cases={"kink": case}, reference="none")
+    sweep = sgpipe.open_results("results/study").sweep()
+    assert sweep.velocity.dims == ("parameters.v", "row") and sweep.velocity.values.tolist() == [[0.2, 0.1], [0.6, 0.3]]
+    assert sweep.t_end.dims == ("parameters.v",) and sweep.t_end.values.tolist() == [0.4, 1.2]
+    assert sweep.position.dims == ("row",) and sweep.position[0] == 1
+
+
+@pytest.mark.parametrize("name", ["worst_error_ratio", "mine"])
+def test_a_measure_keeps_a_name_that_the_baseline_took_later(name):
+    Path("mine.py").write_text(
+        f"from sgpipe import measure\n\n@measure\ndef {name}(run):\n    return {{'worst_error_ratio': 7.5}}\n"
+    )
+    analyse(**QUICK, baseline="finite-difference", plugins="mine.py", analyses=name)
+    results = sgpipe.open_results("results/study")
+    assert results.sweep().worst_error_ratio.item() == 7.5 and results.tables["baseline"].worst_error_ratio[0] == 1
+    assert xarray.load_dataset("results/study/summary.nc").worst_error_ratio.item() == 7.5

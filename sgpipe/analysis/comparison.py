@@ -20,6 +20,10 @@ _NOTES = {
     "saturated": "both errors are as large as the solution",
     "only-a-bound": "the error is at its floor, so its ratio is only a bound",
     "error-at-noise": "the baseline's error is at noise level",
+    "worst-no-reference": "there is no reference for the worst error",
+    "worst-saturated": "at their worst, both errors are as large as the solution",
+    "worst-only-a-bound": "the worst error is at its floor, so its ratio is only a bound",
+    "worst-error-at-noise": "the baseline's worst error is at noise level",
     "not-conserved": "the continuum energy is not conserved here, so it has no drift",
     "drift-at-noise": "the baseline's drift is at noise level",
 }
@@ -45,29 +49,33 @@ def _noted(*codes: str) -> dict[str, Any]:
     return {"note": "; ".join(_NOTES[code] for code in codes), "note_code": "\n".join(codes)}
 
 
+def _error_ratio(result: Result, baseline: Result, norm: str) -> tuple[float | None, str | None]:
+    """The ratio of two runs' errors in this norm, and the code of the reason if it is empty or in doubt."""
+    own, other = result.record.get(norm), baseline.record.get(norm)
+    if own is None or other is None:
+        return None, "no-reference"
+    if min(own, other) > SATURATED:
+        return None, "saturated"
+    floors = [level for name, level in baseline.floors.items() if name not in ("time", "interpolation")]
+    if other <= _ABOVE_NOISE * max(floors):
+        return None, "error-at-noise"
+    # A fully discrete scheme's time error is its own, and no floor.
+    own_floors = [v for name, v in result.floors.items() if name != "time" or not result.run.spec.is_fully_discrete]
+    return own / other, "only-a-bound" if own < _ABOVE_NOISE * max(own_floors) else None
+
+
 def _ratios(result: Result, baseline: Result | None) -> dict[str, Any]:
     if baseline is None:
         return _noted("no-baseline")
     if not (result.ok and baseline.ok):
         return _noted("baseline-failed" if result.ok else "run-failed")
     own, other = result.record, baseline.record
-    ratios, codes = (
-        {"cost_ratio": own["solver_seconds"] / other["solver_seconds"] if other["solver_seconds"] else None},
-        [],
-    )
-    floors = {name: level for name, level in baseline.floors.items() if name not in ("time", "interpolation")}
-    if own.get("error_max") is None or other.get("error_max") is None:
-        codes.append("no-reference")
-    elif min(own["error_max"], other["error_max"]) > SATURATED:
-        codes.append("saturated")
-    elif other["error_max"] > _ABOVE_NOISE * max(floors.values()):
-        ratios["error_ratio"] = own["error_max"] / other["error_max"]
-        # A fully discrete scheme's time error is its own, and no floor.
-        own_floors = [v for name, v in result.floors.items() if name != "time" or not result.run.spec.is_fully_discrete]
-        if own["error_max"] < max(own_floors) * _ABOVE_NOISE:
-            codes.append("only-a-bound")
-    else:
-        codes.append("error-at-noise")
+    ratios = {"cost_ratio": own["solver_seconds"] / other["solver_seconds"] if other["solver_seconds"] else None}
+    ratios["error_ratio"], at_end = _error_ratio(result, baseline, "error_max")
+    ratios["worst_error_ratio"], at_worst = _error_ratio(result, baseline, "error_max_worst")
+    codes = [at_end] if at_end else []
+    if at_worst and at_worst != at_end:
+        codes.append(f"worst-{at_worst}")
     drifts = [record.get("continuum_energy_drift") for record in (own, other)]
     if result.run.spec.is_forced:
         codes.append("not-conserved")
@@ -96,11 +104,13 @@ def precision_rows(series: Series) -> Iterator[dict[str, Any]]:
         return
     runs = [result for result in series.usable if result.record.get("error_max")]
     pairs = [(a, b) for a, b in pairwise(runs) if b.record["error_max"] < a.record["error_max"]]
+    # Where the step shrinks with the spacing, the joint series may have the verdict on these same errors.
+    judgements = [one.judgement for one in (series, series.twin) if one]
     for target in TARGET_ERRORS if pairs else ():
         row = series.members[0].keys | {"target_error": target}
         finest = runs[-1].record["error_max"]
         between = [(a, b) for a, b in pairs if b.record["error_max"] <= target < a.record["error_max"]]
-        trusted = series.judgement.verdict == "ok" and series.judgement.window_finest == runs[-1].run.spec.spacing
+        trusted = any(one.verdict == "ok" and one.window_finest == runs[-1].run.spec.spacing for one in judgements)
         if runs[0].record["error_max"] <= target:
             coarsest = runs[0].run.spec.spacing, runs[0].record["solver_seconds"]
             yield (

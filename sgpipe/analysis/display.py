@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from sgpipe.analysis.tables import Layout
+from sgpipe.study.columns import RATIO
 
 _FORMATS = {
     **dict.fromkeys(("order", "order_max", "order_l2", "order_fit"), ".2f"),
     **dict.fromkeys(("target_error", "bound"), ".0e"),
-    **dict.fromkeys(("error_ratio", "drift_ratio", "cost_ratio", "solver_seconds"), ".3g"),
+    "solver_seconds": ".3g",
     "order_fit_uncertainty": ".3f",
 }
 _SMALL = ("error", "drift", "residual", "rate")
@@ -37,12 +38,23 @@ def exact(value: Any, digits: int = 6) -> str:
     return whole if whole == f"{value:.10g}" and digits >= 6 else f"{value:.{digits}g}"
 
 
+def ratio(value: float, digits: int = 3) -> str:
+    """A ratio with these digits, or with as many more as tell it from 1, so that no win or loss reads as a tie."""
+    while value != 1 and float(f"{value:.{digits}g}") == 1:
+        digits += 1
+    return f"{value:.{digits}g}"
+
+
+def formatted(value: float, form: str) -> str:
+    return ratio(value) if form == RATIO else format(value, form)
+
+
 def _texts(column: str, values: "pd.Series[Any]", layout: Layout) -> "pd.Series[str]":
     is_small = not layout.measure and (column.startswith(_SMALL) or column.endswith(_SMALL))
     form = layout.formats.get(column) or (not layout.measure and _FORMATS.get(column)) or (".2e" if is_small else ".6g")
     as_typed = column in layout.keys or layout.kinds[column] != "number"
     codes, distinct = pd.factorize(values)
-    texts = [exact(value) if as_typed else format(value, form) if value or not is_small else "0" for value in distinct]
+    texts = [exact(value) if as_typed or (is_small and not value) else formatted(value, form) for value in distinct]
     return pd.Series(np.array([*texts, ""], object)[codes], dtype=object)
 
 

@@ -83,7 +83,7 @@ class Results:
             if key not in self._swept:
                 variables[key] = list(axes), _on_grid(cells, grid)
             elif (given := cells.replace("", None)).notna().any():  # `rows` set it
-                coordinates[key] = "row", given.groupby(places["row"]).first().tolist()
+                coordinates[key] = _set_by_rows(given, grid, list(axes))
         return xarray.Dataset(variables, coordinates, {"case": name})
 
     def run(self, **chosen: Any) -> "xarray.Dataset":
@@ -124,6 +124,21 @@ def _on_grid(cells: "pd.Series[Any]", grid: Any) -> Any:
     if cells.notna().all() and grid.min() >= 0:
         return np.array(cells.tolist())[grid]
     return np.append(cells.to_numpy(float, na_value=np.nan), np.nan)[grid]
+
+
+def _set_by_rows(cells: "pd.Series[Any]", grid: Any, dimensions: list[str]) -> tuple[list[str], Any]:
+    """The dimensions and values of a key that `rows` set. A derived value varies with other keys than `row` too."""
+    codes, distinct = pd.factorize(cells)
+    found, kept = np.append(codes, -1)[grid], list(dimensions)
+    for dimension in [*(other for other in dimensions if other != "row"), "row"]:
+        axis = kept.index(dimension)
+        common = found.max(axis, keepdims=True)
+        # A missing run, or a scheme that the key does not touch, makes no difference. A row without a value does.
+        agrees = found == common if dimension == "row" else (found == common) | (found < 0)
+        if agrees.all() and len(kept) > 1:
+            found = common.squeeze(axis)
+            kept.remove(dimension)
+    return kept, _on_grid(pd.Series(distinct), found)
 
 
 def _key_called(typed: str, keys: list[str]) -> str:

@@ -9,7 +9,7 @@ from itertools import pairwise
 from typing import Any
 
 from sgpipe.analysis.records import ERRORS, Record
-from sgpipe.analysis.verdict import CONTAMINATION, Judgement, Point, judge, pair_order
+from sgpipe.analysis.verdict import CONTAMINATION, RESOLVED, Judgement, Point, judge, pair_order
 from sgpipe.continuum.ring_solution import TAIL_TOLERANCE
 from sgpipe.study.plan import Run
 from sgpipe.support.notices import Notice
@@ -17,10 +17,12 @@ from sgpipe.support.notices import Notice
 _STEP_COLUMNS = ("time.step", "time.courant")
 _CONVERGED_REFERENCE = 1e-8
 _SLOWEST_CONVERGENCE = 0.25
+_ALIASINGS = ("aliased-data", "aliased-force")
 _NOTES = {
     "not-asked": "the study has `reference: none`",
     "noise": "runs with noise share their statistics but not their paths, so they have no error",
     "aliased-data": "the grid does not see the data that were given",
+    "aliased-force": "the grid does not see the force that was given",
     "no-reference": "no reference is accurate enough, and there is no second spacing to compare with",
     "no-convergence": "no reference is accurate enough, and the runs do not approach each other",
     "seam-floor": "a tail at the seam of the ring makes up part of this error; increase length",
@@ -38,8 +40,9 @@ class Result:
         return bool(self.record["status"] == "ok")
 
     @property
-    def is_aliased(self) -> bool:
-        return "aliased-data" in self.record["notice_codes"].split()
+    def aliasing(self) -> str | None:
+        """The code of the notice, if the grid misses the data or the force and so solves another problem."""
+        return next((code for code in _ALIASINGS if code in self.record["notice_codes"].split()), None)
 
     @cached_property
     def keys(self) -> dict[str, Any]:
@@ -69,6 +72,8 @@ class Series:
     axis: str  # spacing, step, or joint: both together
     members: list[Result]
     distances: list[Record] = field(default_factory=list)  # between neighbours, for self-convergence
+    # The joint series of the same runs as a series in space, and the other way round.
+    twin: "Series | None" = field(default=None, repr=False, compare=False)
 
     @property
     def _sized_by(self) -> str:
@@ -82,14 +87,14 @@ class Series:
 
     def _why_left_out(self, result: Result) -> Notice | None:
         record = result.record
-        if result.ok and not result.is_aliased and (self.reference == "richardson" or "error_max" in record):
+        if result.ok and not result.aliasing and (self.reference == "richardson" or "error_max" in record):
             return None
         where = f"at {self._sized_by} {self.size(result):.4g}"
         if not result.ok:
             remedy = f"remove that {self._sized_by} or see the run's log"
             return Notice("run-failed", f"the run {where} failed ({record['failure_cause']}); {remedy}")
-        if result.is_aliased:
-            return Notice("aliased-data", f"{where} {_NOTES['aliased-data']}; use finer spacings")
+        if result.aliasing:
+            return Notice(result.aliasing, f"{where} {_NOTES[result.aliasing]}; use finer spacings")
         return Notice(record["note_code"], record["note"])
 
     @cached_property
@@ -148,6 +153,10 @@ class Series:
         # One for each code: that of the finest run.
         left_out = {why.code: why for why in map(self._why_left_out, self.members) if why}
         found = judge(self.points(), len(self.usable), [*left_out.values()], self.expected, self._sized_by)
+        if self.axis == "joint" and found.verdict == "unreliable" and self.twin and self.twin.is_resolved:
+            finest = self.points()[-1]
+            if finest.floor or finest.value < RESOLVED:  # or else a time error is left, which has an order
+                return self.twin.judgement
         if self.axis == "spacing" and spec.courant and found.reasons[0].code == "time-floor":
             joint = Notice("see-joint", "the step shrinks with the spacing, so see the series with the axis `joint`")
             if spec.is_fully_discrete:
@@ -161,6 +170,10 @@ class Series:
         if lowered and self.expected:
             lowered = lowered._replace(text=f"{lowered.text}, which lowers the expected order to {self.expected:g}")
         return replace(found, reasons=[*found.reasons, lowered]) if lowered else found
+
+    @property
+    def is_resolved(self) -> bool:
+        return self.judgement.verdict == "resolved"
 
     def row(self) -> dict[str, Any]:
         first, judgement = self.members[0], self.judgement
@@ -212,8 +225,11 @@ def build_series(results: list[Result], uses_reference: bool) -> list[Series]:
             if reference == "richardson":
                 result.record |= dict.fromkeys(ERRORS)
         if len(members) > 1 and reference != "none":
-            in_space.append(Series("spacing", members))
-            jointly += [Series("joint", members)] if spec.courant and reference != "lattice" else []
+            series = Series("spacing", members)
+            in_space.append(series)
+            if spec.courant and reference != "lattice":
+                series.twin = Series("joint", members, twin=series)
+                jointly.append(series.twin)
 
     def at_one_spacing(result: Result) -> Any:
         others = {key: value for key, value in result.keys.items() if key not in _STEP_COLUMNS}
@@ -252,8 +268,8 @@ def _note_code(result: Result, is_compared: bool) -> str | None:
     record = result.record
     if record["reference"] == "none":
         return "noise" if result.run.spec.is_stochastic else "not-asked"
-    if result.is_aliased:
-        return "aliased-data"
+    if result.aliasing:
+        return result.aliasing
     if record.get("error_max") is None:
         return "no-convergence" if is_compared else "no-reference"
     is_tail = record["seam_defect"] > max(TAIL_TOLERANCE, CONTAMINATION * record["error_max"])

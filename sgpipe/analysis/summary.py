@@ -9,7 +9,7 @@ import pandas as pd
 
 from sgpipe.analysis.tables import Layout
 from sgpipe.runs.storage import FORMAT_VERSION
-from sgpipe.study.columns import BY_RUN
+from sgpipe.study.columns import BY_RUN, YIELDING
 from sgpipe.study.plan import Plan
 from sgpipe.support import files
 from sgpipe.version import __version__
@@ -23,6 +23,7 @@ def by_run(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
             own = tables[name].drop_duplicates("run").set_index("run")
             if name == "baseline":  # `note` means its note here, as in version 0.1
                 runs = runs.rename(columns={"note": "error_note", "note_code": "error_note_code"})
+            runs = runs.drop(columns=[column for column in YIELDING if column in own], errors="ignore")
             runs = runs.join(own[[column for column in own if column not in runs]], on="run")
     return runs.fillna({column: "" for column in runs if not pd.api.types.is_numeric_dtype(runs[column])})
 

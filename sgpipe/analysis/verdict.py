@@ -11,7 +11,7 @@ from sgpipe.support.notices import Notice
 
 CONTAMINATION = 0.03  # a floor this share of an error moves the order of a halving by 0.04
 MATCH = 0.1
-_RESOLVED = 1e-8
+RESOLVED = 1e-8  # an error this small needs no order
 SATURATED = 1.0  # an error this large no longer tells one scheme from another
 _STEEPER_THAN_POWERS = 6.0
 
@@ -106,7 +106,7 @@ def _exponential(points: Sequence[Point], window: list[Point], expected: float |
     fall = pair_order(clean[-1], landing) if landing else None
     orders = [order or 0.0 for order in (pair_order(*pair) for pair in pairwise(window))]
     steep = _STEEPER_THAN_POWERS if smooth else (expected or _STEEPER_THAN_POWERS) + 3
-    if finest.floor and ((smooth and finest.value < _RESOLVED) or max([fall or 0.0, *orders[-1:]]) > steep):
+    if finest.floor and ((smooth and finest.value < RESOLVED) or max([fall or 0.0, *orders[-1:]]) > steep):
         level = finest.floors[finest.floor]
         name = {
             "time": "the time error",

@@ -8,13 +8,14 @@ FIGURES = {
     "solution, and estimated from a second run otherwise.",
     "energy-drift": "Largest relative change of the energy up to each time. The lattice's own energy "
     "judges the time integrator; the continuum energy judges the lattice.",
-    "baseline": "Error and drift of the continuum energy, over those of the baseline at the same spacing. "
-    "Below 1 a scheme does better.",
+    "baseline": "The worst error over all snapshots, and the drift of the continuum energy, over those of the "
+    "baseline at the same spacing. Below 1 a scheme does better.",
     "work-precision": "Error against the time spent stepping, without compilation, imports, diagnostics or "
     "the error estimate. Times of a few milliseconds are rough, and vary from run to run.",
     "space-time": "The energy density over space and time, as a mean over each cell of the picture.",
 }
-ENSEMBLE = "Values are means over the seeds, with their standard errors."
+ENSEMBLE = "Runs that differ only in their seed are shown as their mean, with its standard error."
+UNDRAWN = "Some values are too large to draw; the tables have them."
 BLANK = "A white cell has no value."
 WORK = "Under a force, the work that it has done is taken off."
 UNDERSAMPLED = "The picture is undersampled in time: it misses what happens between the stored snapshots."
@@ -28,7 +29,8 @@ TABLES = {
     "The time error is an estimate on the safe side.",
     "drift": "The largest relative change of each invariant. The energy drift judges the time integrator, "
     "since the lattice conserves its own energy exactly. The continuum drift judges the lattice.",
-    "baseline": "Each scheme over the baseline, at the same spacing. Below 1 the scheme does better.",
+    "baseline": "Each scheme over the baseline, at the same spacing. Below 1 the scheme does better. Judge by the "
+    "worst error over all snapshots: the error ratio is that at the end alone, and may swing with the solution.",
     "precision": "The spacing and the stepping time that each scheme needs for a given error.",
     "measure_notes": "Why a measure left a cell empty, or doubts it.",
     "skipped": "Pairings of a scheme and a case that make no sense.",

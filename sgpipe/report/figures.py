@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from sgpipe.analysis.parallel import dask_map
 from sgpipe.analysis.tables import csv_text
-from sgpipe.report import manifest
+from sgpipe.report import captions, manifest
 from sgpipe.report.drawing.lettering import fonts_for
 from sgpipe.report.drawing.saving import drawn, encoded, pixels_of, preview
 from sgpipe.report.drawing.sheet import Sheet, pages
@@ -40,7 +40,13 @@ def sheets(material: Material, refines: bool) -> list[Sheet]:
     else:
         first = [*measured, *stepped, *([*errors, *drifts] if scans_a_number else [*drifts, *errors])]
     rest = [*refinement.baseline(material), *refinement.work_precision(material), *runs.space_time(material)]
-    return [page for sheet in (*first, *rest) for page in pages(sheet, material.settings)]
+    return [_with_caveat(page) for sheet in (*first, *rest) for page in pages(sheet, material.settings)]
+
+
+def _with_caveat(sheet: Sheet) -> Sheet:
+    if any(panel.omits_values for panel in sheet.panels):
+        return replace(sheet, caption=f"{sheet.caption} {captions.UNDRAWN}")
+    return sheet
 
 
 def _named(every: list[Sheet], foreign: set[str]) -> Iterator[Sheet]:
@@ -69,6 +75,8 @@ def draw_figures(material: Material, chosen: list[Sheet], workers: int) -> list[
     # Without a manifest, what has the name of a figure is taken for that figure.
     chosen = list(_named(chosen, set() if before is None else {path.name for path in target.iterdir()} - ours))
     keys = ["scheme", "frame", "case", *material.plan.swept, "row", "spacing"]
+    if material.merges_rows:
+        keys.remove("row")
     with dask_map(workers) as parallel_map:
         results = parallel_map(partial(_draw, material.settings, keys), chosen)
     contents = {name: content for _, own in results for name, content in own.items()}

@@ -12,12 +12,23 @@ from sgpipe.analysis.tables import Tables
 from sgpipe.report.drawing.scales import shortened
 from sgpipe.report.drawing.style import Styles, scheme_style
 from sgpipe.schemes import registry
-from sgpipe.study.plan import plan_file
+from sgpipe.study.plan import Run, plan_file
 
 GRID = "asked_spacing"  # the actual one changes a little with the length
 SEED = "force.seed"
 STEPS = ("time.step", "time.courant")
 _NAMES = {"spacing": "Δ", GRID: "Δ"}
+
+
+def _ensembles(runs: list[Run]) -> dict[str, str]:
+    """For the file of each run, that of the first run which differs from it in nothing but the seed."""
+    firsts: dict[Any, str] = {}
+    found = {}
+    for run in runs:
+        others = frozenset((key, value) for key, value in run.columns.items() if key != SEED)
+        alike = (run.case, run.spec.scheme.name, run.spacing, others)
+        found[run.file] = firsts.setdefault(alike, run.file) if SEED in run.columns else run.file
+    return found
 
 
 class Material:
@@ -26,9 +37,13 @@ class Material:
         self.settings = self.plan.figures
         self.tables = Tables(self.folder)
         self.runs = {run.file: run for run in self.plan.runs}
+        self.ensembles = _ensembles(self.plan.runs)
         self._axes: dict[str, dict[str, None]] = {}
         for run in self.plan.runs:
-            self._axes.setdefault(run.case, {}).update(dict.fromkeys(run.axes))
+            axes = self._axes.setdefault(run.case, {})
+            axes.update(dict.fromkeys(run.axes))
+            if self.ensembles[run.file] != run.file:  # also where `rows` set the seeds
+                axes[SEED] = None
 
     @cached_property
     def styles(self) -> Styles:
@@ -45,8 +60,16 @@ class Material:
 
     @cached_property
     def _places(self) -> pd.DataFrame:
-        places = {GRID: [run.spacing for run in self.plan.runs], "row": [run.axes.get("row") for run in self.plan.runs]}
+        # The rows of an ensemble count as its first, so that its seeds are a dimension as those of a list are.
+        rows = [self.runs[first].axes.get("row") for first in self.ensembles.values()]
+        places = {GRID: [run.spacing for run in self.plan.runs], "row": rows}
         return pd.DataFrame(places, index=list(self.runs), dtype=float).dropna(axis=1, how="all")
+
+    @property
+    def merges_rows(self) -> bool:
+        """Whether the column `row` differs from the study's own numbering, since some rows form an ensemble."""
+        rows = {file: run.axes.get("row") for file, run in self.runs.items()}
+        return any(rows[file] != rows[first] for file, first in self.ensembles.items())
 
     def axes(self, rows: pd.DataFrame) -> list[str]:
         """The columns that these rows are swept over; derived ones are not among them."""

@@ -75,7 +75,7 @@ def dimensions(material: Material, rows: pd.DataFrame) -> list[str]:
 
 def _of_rows(material: Material, rows: pd.DataFrame) -> list[str]:
     """`rows` may follow a path, or cover a plane. Otherwise only their numbers can order them."""
-    others = [column for column in material.plan.swept if column not in material.axes(rows)]
+    others = [column for column in material.plan.swept if column not in (*material.axes(rows), SEED)]
     own = [c for c in others if rows[c].nunique() > 1 and rows.groupby("row")[c].nunique().max() == 1]
     points = rows.drop_duplicates("row")[own]
     for column in own:
@@ -86,18 +86,36 @@ def _of_rows(material: Material, rows: pd.DataFrame) -> list[str]:
     return own if len(own) == 2 and not points.duplicated().any() else ["row"]
 
 
-def is_ensemble(rows: pd.DataFrame) -> bool:
-    return SEED in rows and rows[SEED].nunique() > 1
+def is_ensemble(material: Material, rows: pd.DataFrame) -> bool:
+    """Whether some of these runs differ in nothing but their seed."""
+    if "run" not in rows or SEED not in rows:
+        return False
+    runs = rows["run"].unique()
+    return len({material.ensembles[run] for run in runs}) < len(runs)
+
+
+def apart_by_seeds(material: Material, rows: pd.DataFrame) -> tuple[pd.DataFrame, list[pd.DataFrame]]:
+    """The rows of all cases without an ensemble, and those of each case that has one."""
+    if not is_ensemble(material, rows):
+        return rows, []
+    seeded = {case: part for case, part in rows.groupby("case", sort=False) if is_ensemble(material, part)}
+    return rows[~rows["case"].isin(list(seeded))], list(seeded.values())
 
 
 def averaged(material: Material, rows: pd.DataFrame, columns: list[str], within: Sequence[str] = ()) -> pd.DataFrame:
-    """The mean over the seeds with its standard error, and how many seeds gave a value."""
-    if not is_ensemble(rows):
+    """The mean of each ensemble with its standard error, and how many seeds gave a value."""
+    if not is_ensemble(material, rows):
         return rows
-    keys = ["scheme", "case", *(key for key in material.axes(rows) if key != SEED), GRID, *within]
-    rows = rows.astype(dict.fromkeys(columns, float))
-    groups = rows.groupby(list(dict.fromkeys(keys)), sort=False, dropna=False)[columns]
-    found = {ERROR.format(column): values for column, values in groups.transform("sem").items()}
-    found |= {str(column): values for column, values in groups.transform("mean").items()}
-    found["seeds"] = groups.transform("count").min(axis=1)
-    return rows.assign(**found).drop_duplicates(keys).drop(columns=[SEED, "run"])
+    rows = rows.reset_index(drop=True)
+    keys = [rows["run"].map(material.ensembles), *(rows[column] for column in dict.fromkeys(within))]
+    groups = rows.groupby(keys, sort=False, dropna=False, observed=True).ngroup()
+    values = rows[columns].astype(float)
+    found = {"seeds": values.groupby(groups).transform("count").min(axis=1)}
+    for column in columns:
+        # In units of a power of two, which changes no digit, so that no sum or square overflows.
+        largest = values[column].abs().replace(np.inf, np.nan).groupby(groups).transform("max")
+        unit = np.ldexp(0.5, np.frexp(largest.fillna(1))[1])
+        scaled = (values[column] / unit).groupby(groups)
+        with np.errstate(invalid="ignore"):  # opposite infinities have no mean
+            found |= {column: scaled.transform("mean") * unit, ERROR.format(column): scaled.transform("sem") * unit}
+    return rows.assign(**found)[~groups.duplicated()].drop(columns=[SEED, "run"])

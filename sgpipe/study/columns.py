@@ -6,6 +6,8 @@ from sgpipe.measures.definition import Table
 from sgpipe.measures.registry import Chosen
 from sgpipe.support.errors import InputError
 
+RATIO = "ratio"  # in place of a format: a few digits, and more where those would round the number to 1
+_RATIOS = ("worst_error_ratio", "error_ratio", "drift_ratio", "cost_ratio")
 _INVARIANTS = ("energy", "momentum", "continuum_energy", "lax")
 _TRENDS = tuple(f"{name}_trend" for name in _INVARIANTS)
 
@@ -36,8 +38,9 @@ TABLES = {
         words=_TRENDS,
     ),
     "baseline": Table(
-        ("spacing", "error_ratio", "drift_ratio", "cost_ratio", "note"),
+        ("spacing", "error_ratio", "worst_error_ratio", "drift_ratio", "cost_ratio", "note"),
         ("run", "note_code"),
+        formats=dict.fromkeys(_RATIOS, RATIO),
         words=("note", "note_code"),
     ),
     "cost": Table(("spacing", "steps", "solver_seconds"), ("run",)),
@@ -49,6 +52,8 @@ MEASURE_NOTES = Table(
     ("spacing", "measure", "note"), ("note_code", "needs_attention", "run"), words=("measure", "note", "note_code")
 )
 BY_RUN = ("errors", "drift", "cost", "baseline", "measures")  # they have at most one row for each run
+# Columns that are younger than users' measures. A measure may have one of these names, and then keeps it in `sweep`.
+YIELDING = ("worst_error_ratio",)
 _LABELS = (
     "scheme",
     "frame",
@@ -71,7 +76,8 @@ def table_names(measures: Mapping[str, Chosen]) -> list[str]:
 def taken_columns(table: str, swept: list[str]) -> set[str]:
     """What a measure cannot call a column. Those of measures.csv stand beside all others of a run in summary.nc."""
     beside = [TABLES[name] for name in BY_RUN if name in TABLES and table in BY_RUN]
-    return {*_LABELS, *swept, *(column for other in beside for column in (*other.shown, *other.further))}
+    columns = {column for other in beside for column in (*other.shown, *other.further)}
+    return {*_LABELS, *swept, *columns.difference(YIELDING)}
 
 
 def check_names(measures: Mapping[str, Chosen], swept: list[str]) -> None:

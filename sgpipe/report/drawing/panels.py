@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Colormap, ListedColormap, LogNorm, Normalize
 
 from sgpipe.continuum.ring import Array
-from sgpipe.report.drawing.scales import Scale, around, of_words
+from sgpipe.report.drawing.scales import Scale, around, drawable, is_too_large, of_words
 from sgpipe.report.drawing.style import GUIDE, THEORY, Styles
 from sgpipe.support.charts import Axis
 
@@ -71,8 +71,11 @@ class _OfRows:
         values = self.rows[axis.column]
         if _is_words(values):
             return pd.Index(self._words(axis)).get_indexer(values).astype(float)
-        numbers = values.to_numpy(float, na_value=np.nan)
-        return np.where(np.isfinite(numbers) & (numbers > 0 if axis.log else True), numbers, np.nan)
+        return drawable(values.to_numpy(float, na_value=np.nan), axis.log)
+
+    def _omits(self, axis: Axis) -> bool:
+        values = self.rows[axis.column]
+        return not _is_words(values) and bool(is_too_large(values.to_numpy(float, na_value=np.nan), axis.log).any())
 
     def table(self) -> pd.DataFrame:
         return self.rows
@@ -90,6 +93,10 @@ class Curves(_OfRows):
     def columns(self) -> list[str]:
         drawn = [name for a in (self.x, self.y) for name in (a.column, ERROR.format(a.column), a.guide, a.level)]
         return [self.hue, *self.lines, *["t"] * self.points, *drawn, self.slopes]
+
+    @property
+    def omits_values(self) -> bool:
+        return self._omits(self.x) or self._omits(self.y)
 
     @property
     def is_dodged(self) -> bool:
@@ -114,7 +121,9 @@ class Curves(_OfRows):
 
     def _error(self, axis: Axis) -> Array:
         column = ERROR.format(axis.column)
-        return self.rows[column].to_numpy(float) if column in self.rows else np.full(len(self.rows), np.nan)
+        if column not in self.rows:
+            return np.full(len(self.rows), np.nan)
+        return drawable(self.rows[column].to_numpy(float), axis.log)
 
     @cached_property
     def scales(self) -> tuple[Scale, Scale]:
@@ -201,6 +210,10 @@ class Cells(_OfRows):
     def shown(self) -> "pd.Series[Any]":
         return self.rows[self.z]
 
+    @property
+    def omits_values(self) -> bool:
+        return self._omits(Axis(self.z, "", self.colours.scale.log))
+
     def _edges(self, axis: Axis) -> tuple[Array, Array]:
         at = self._at(axis)
         if _is_words(self.rows[axis.column]):
@@ -252,6 +265,7 @@ class Picture:
     t: Array
     values: Array
     colours: Colours
+    omits_values = False
 
     @cached_property
     def columns(self) -> list[str]:

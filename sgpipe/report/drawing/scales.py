@@ -11,6 +11,9 @@ from matplotlib.ticker import MaxNLocator
 Ticks = dict[float, str]
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _MARGIN = 0.05
+# Matplotlib multiplies the ranges of two axes, and the product must be a number.
+_LARGEST, _SMALLEST_RANGE = 1e150, 1e-150
+_MOST_DECADES = 300  # on either side of 1
 
 
 class Scale(NamedTuple):
@@ -27,12 +30,25 @@ class Scale(NamedTuple):
         return float((at - low) / (high - low))
 
 
+def is_too_large(values: Any, log: bool) -> Any:
+    return np.abs(values) > (10.0**_MOST_DECADES if log else _LARGEST)
+
+
+def drawable(values: Any, log: bool) -> Any:
+    """The values, with NaN for those that have no place on an axis."""
+    return np.where(is_too_large(values, log) | (log & (values <= 0)), np.nan, values)
+
+
 def around(label: str, values: Any, log: bool = False) -> Scale:
-    values = np.asarray(values, float).ravel()
-    values = values[np.isfinite(values) & (values > 0 if log else True)]
+    values = drawable(np.asarray(values, float).ravel(), log)
+    values = values[np.isfinite(values)]
     if not len(values):
         return Scale(label, 0.1 if log else 0, 1, log)
     low, high = np.log10([values.min(), values.max()]) if log else (values.min(), values.max())
+    if not log and max(abs(low), abs(high)) < _SMALLEST_RANGE:
+        low = high = 0
+    elif log:
+        low, high = max(low, -_MOST_DECADES), max(high, -_MOST_DECADES)
     is_flat = high - low <= 1e-11 * max(abs(low), abs(high))  # what differs by rounding must not look like a trend
     margin = (0.3 if log else 0.1 * abs(high) or 1) if is_flat else _MARGIN * (high - low)
     ends = np.array([low - margin, high + margin])

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from sgpipe.analysis.display import ratio
 from sgpipe.continuum.frames import FRAMES
 from sgpipe.measures.definition import Finding
 from sgpipe.report.findings.phrases import has, lines, names, sentence, span, varied
@@ -13,6 +14,7 @@ from sgpipe.support.text import count
 
 _AXES = {"spacing": "space", "step": "time", "joint": "space and time together"}
 _CONFIRMED = ["ok", "resolved"]
+_JUDGED = "worst_error_ratio"  # the error at the end alone would depend on the phase at which a run happens to stop
 _SCAN = 5  # values of a swept key
 
 
@@ -56,15 +58,19 @@ def orders(material: Material) -> Iterator[Finding]:
                 yield Finding(text, lines(material, varied(part, "reason_code"), "{reason}"), True)
 
 
+def _times(ratios: "pd.Series[float]") -> str:
+    return " to ".join(dict.fromkeys(ratio(value, 2) for value in (ratios.min(), ratios.max()))) + " times"
+
+
 def _record(material: Material, rows: pd.DataFrame, problems: int) -> str:
     """Of one scheme against the baseline."""
-    known, absent = rows.dropna(subset="error_ratio"), problems - rows["problem"].nunique()
-    text = f"more accurate in {(known['error_ratio'] < 1).sum():,} of {len(rows):,}"
+    known, absent = rows.dropna(subset=_JUDGED), problems - rows["problem"].nunique()
+    text = f"more accurate in {(known[_JUDGED] < 1).sum():,} of {len(rows):,}"
     if len(known):
-        text += f", with {span(known['error_ratio'], '.2g')} times the error"
+        text += f", with {_times(known[_JUDGED])} the worst error"
     if len(timed := known["cost_ratio"].dropna()):
-        text += f", in {span(timed, '.2g')} times the stepping time"
-    if len(empty := rows[rows["error_ratio"].isna()]):
+        text += f", in {_times(timed)} the stepping time"
+    if len(empty := rows[rows[_JUDGED].isna()]):
         text += f"; {len(empty):,} {has(len(empty))} no ratio ({names(empty['note'], 2)})"
     return f"{material.label(rows['scheme'].iloc[0])}: {text}" + f"; not run in {count(absent, 'case')}" * bool(absent)
 
@@ -78,15 +84,15 @@ def baseline(material: Material) -> Iterator[Finding]:
     rows = rows.assign(problem=[run.problem for run in runs])
     problems, rivals = rows["problem"].nunique(), rows.loc[[not run.is_baseline for run in runs]]
     if len(rivals):
-        parts = [part for _, part in rivals.sort_values("error_ratio", kind="stable").groupby("scheme", sort=False)]
+        parts = [part for _, part in rivals.sort_values(_JUDGED, kind="stable").groupby("scheme", sort=False)]
         # An empty ratio is no win, and neither is a case in which the scheme did not run.
-        winners = [part for part in parts if (part["error_ratio"] < 1).all() and part["problem"].nunique() == problems]
-        empty, absent = int(rivals["error_ratio"].isna().sum()), sum(problems - p["problem"].nunique() for p in parts)
+        winners = [part for part in parts if (part[_JUDGED] < 1).all() and part["problem"].nunique() == problems]
+        empty, absent = int(rivals[_JUDGED].isna().sum()), sum(problems - p["problem"].nunique() for p in parts)
         name = material.label(scheme.name)
-        text = f"At the finest spacing, {len(winners)} of {count(len(parts), 'scheme')} beat the baseline {name} "
+        text = f"By the worst error at the finest spacing, {len(winners)} of {count(len(parts), 'scheme')} beat "
         who = f" ({names(material.label(part['scheme'].iloc[0]) for part in winners)})" * (0 < len(winners) <= 3)
         text = sentence(
-            f"{text}in every case{who}"
+            f"{text}the baseline {name} in every case{who}"
             if empty < len(rivals)
             else f"No error can be compared with the baseline {name}",
             empty and f"{empty:,} of {count(len(rivals), 'comparison')} {has(empty)} no ratio, which is no win",

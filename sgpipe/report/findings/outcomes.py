@@ -10,8 +10,8 @@ from sgpipe.measures.definition import Finding
 from sgpipe.measures.registry import Chosen
 from sgpipe.report.drawing.panels import ERROR
 from sgpipe.report.findings.phrases import has, lines, names, sentence, span
-from sgpipe.report.material import GRID, SEED, Material
-from sgpipe.report.selection import averaged, dimensions, given, is_ensemble
+from sgpipe.report.material import GRID, Material
+from sgpipe.report.selection import apart_by_seeds, averaged, dimensions, given, is_ensemble
 from sgpipe.support.text import count
 
 _LISTED_VALUES = 20  # of more, only the least and the greatest
@@ -50,7 +50,8 @@ def _outcome(material: Material, rows: pd.DataFrame, label: str) -> Said:
 
     known = rows[given(rows["value"])]
     counts = known["value"].value_counts()
-    changes = known.head(0) if len(counts) == 1 or is_ensemble(rows) else pd.concat(_every_change(material, rows))
+    has_no_border = len(counts) == 1 or is_ensemble(material, rows)
+    changes = known.head(0) if has_no_border else pd.concat(_every_change(material, rows))
     if not len(changes):
         shares = names((f"{exact(value)} in {count(number, 'run')}" for value, number in counts.items()), 5)
         return [f"{label} is {shares}"], lines(material, known if len(counts) > 1 else changes, "{value}")
@@ -71,9 +72,10 @@ def _range(material: Material, rows: pd.DataFrame, label: str) -> Said:
         error = row.get(ERROR.format("value"))
         return f"{row['value']:.6g}" if pd.isna(error) else f"{row['value']:.4g} ± {error:.2g} ({row['seeds']} seeds)"
 
-    means = averaged(material, rows, ["value"]).dropna(subset="value").sort_values("value", kind="stable")
+    # Opposite infinities have no mean, which is then shown as nan.
+    means = averaged(material, rows[rows["value"].notna()], ["value"]).sort_values("value", kind="stable")
     extent = value(means.iloc[0].to_dict()) if len(means) == 1 else span(means["value"], ".4g")
-    over = f", as a mean over {rows[SEED].nunique():,} seeds," if is_ensemble(rows) else ""
+    over = f", as a mean over {span(means['seeds'], ',')} seeds," if "seeds" in means else ""
     text = f"{label}{over} is {extent} in {count(int(rows['value'].notna().sum()), 'run')}"
     return [text], lines(material, means if len(means) <= _LISTED_VALUES else means.iloc[[0, -1]], value)
 
@@ -96,19 +98,25 @@ def of_measure(material: Material, chosen: Chosen) -> Iterator[Finding]:
             continue
         table = material.rows("measures")
         rows = table[["scheme", "case", *material.plan.swept, "spacing", GRID, "run", *["row"] * ("row" in table)]]
-        rows, known = rows.assign(value=table[column]), given(table[column])
-        if not known.any():
-            continue
-        # A docstring labels a figure, but may not fit into a sentence.
-        label = f"“{material.label(column, chosen.measure.columns.get(column, ''))}”"
-        is_number = measured.kind == "number" or (measured.kind != "word" and is_ensemble(rows))
-        clauses, details = (_range if is_number else _outcome)(material, rows, label)
-        if column in guided and not is_ensemble(rows):
-            clauses += _against_theory(table[column], table.get(guided[column][0]), guided[column][1])
-        missing = int((~known).sum())
-        text = sentence(*clauses, missing and f"{missing:,} of {count(len(rows), 'run')} {has(missing)} no value")
-        follows = not is_number and any(table[known].groupby(other)[column].nunique().max() == 1 for other in told)
-        rank = 3 if follows or rows.loc[known, "value"].nunique() == 1 else 2 if is_number else 0
-        told += [column] * (rank == 0)
-        ranked.append((rank, Finding(text, details)))
+        plain, seeded = apart_by_seeds(material, rows.assign(value=table[column]))
+        for rows in (plain, *seeded):
+            known, has_seeds = given(rows["value"]), rows is not plain
+            if not known.any():
+                continue
+            # A docstring labels a figure, but may not fit into a sentence.
+            label = f"“{material.label(column, chosen.measure.columns.get(column, ''))}”"
+            if len(rows) < len(table):
+                label += f" on {names(map(material.label, rows['case']))}"
+            is_number = measured.kind == "number" or (measured.kind != "word" and has_seeds)
+            clauses, details = (_range if is_number else _outcome)(material, rows, label)
+            own = table.loc[rows.index]
+            if column in guided and not has_seeds:
+                clauses += _against_theory(own[column], own.get(guided[column][0]), guided[column][1])
+            missing = int((~known).sum())
+            text = sentence(*clauses, missing and f"{missing:,} of {count(len(rows), 'run')} {has(missing)} no value")
+            others = [other for other in told if other != column]
+            follows = not is_number and any(own[known].groupby(other)[column].nunique().max() == 1 for other in others)
+            rank = 3 if follows or rows.loc[known, "value"].nunique() == 1 else 2 if is_number else 0
+            told += [column] * (rank == 0)
+            ranked.append((rank, Finding(text, details)))
     yield from (finding for _, finding in sorted(ranked, key=lambda item: item[0]))

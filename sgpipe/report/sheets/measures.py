@@ -30,7 +30,7 @@ def along(material: Material, rows: pd.DataFrame, chart: Chart) -> Iterator[Shee
         placed = []
         for number, (title, part) in enumerate(parts):
             part = chart.prepare(part) if chart.prepare else part
-            if is_ensemble(part) and not chart.points:
+            if is_ensemble(material, part) and not chart.points:
                 within = [chart.x.column, *chart.lines, *chart.panels]
                 part = averaged(material, part, [y.column for y in chart.y], within)
                 caption = f"{chart.caption} {captions.ENSEMBLE}"
@@ -51,7 +51,7 @@ def along(material: Material, rows: pd.DataFrame, chart: Chart) -> Iterator[Shee
 
 def _axis(rows: pd.DataFrame, column: str, label: str) -> Axis:
     values = rows[column].dropna()
-    is_wide = pd.api.types.is_float_dtype(values) and len(values) and 0 < _DECADES * values.min() < values.max()
+    is_wide = pd.api.types.is_float_dtype(values) and len(values) and 0 < values.min() < values.max() / _DECADES
     return Axis(column, label, log=bool(is_wide))
 
 

@@ -117,13 +117,18 @@ def time_errors(material: Material) -> Iterator[Sheet]:
 
 
 def baseline(material: Material) -> Iterator[Sheet]:
-    rows = material.rows("baseline").dropna(subset=["error_ratio", "drift_ratio"], how="all")
+    rows = material.rows("baseline").dropna(subset=["worst_error_ratio", "drift_ratio"], how="all")
     if rows["scheme"].nunique() < 2:
         return
     refined, scanned = _split(material, _with_orders(material, rows.assign(baseline=1.0)))
+
+    def label(column: str, otherwise: str) -> str:
+        # If a measure has a column of this name, the user's label is meant for that.
+        return otherwise if column in material.tables.measured else material.label(column, otherwise)
+
     ys = [
-        Axis(column, material.label(column, f"{what} / baseline"), log=True, level="baseline")
-        for column, what in (("error_ratio", "error"), ("drift_ratio", "drift"))
+        Axis(column, label(column, f"{what} / baseline"), log=True, level="baseline")
+        for column, what in (("worst_error_ratio", "worst error"), ("drift_ratio", "drift"))
         if rows[column].notna().any()
     ]
     if refined:

@@ -20,7 +20,7 @@ from sgpipe.report.drawing.panels import (
 )
 from sgpipe.report.drawing.sheet import Sheet
 from sgpipe.report.material import GRID, Material
-from sgpipe.report.selection import Part, averaged, cases, dimensions, given, is_ensemble, spread, variants
+from sgpipe.report.selection import Part, apart_by_seeds, averaged, cases, dimensions, given, spread, variants
 from sgpipe.support.charts import Axis, Chart
 
 _PANELS = 24
@@ -105,16 +105,22 @@ def _shares(material: Material, rows: pd.DataFrame, chart: Chart) -> Iterator[Sh
 
 
 def over_sweep(material: Material, rows: pd.DataFrame, chart: Chart, kind: str = "number") -> Iterator[Sheet]:
-    """The first of the chart's quantities."""
+    """The first of the chart's quantities. Means over seeds get other figures than single runs."""
+    plain, seeded = apart_by_seeds(material, rows)
+    yield from _over_sweep(material, plain, chart, kind)
+    if seeded and kind == "word":
+        yield from _shares(material, pd.concat(seeded), chart)
+    elif seeded:
+        means = averaged(material, pd.concat(seeded), [chart.y[0].column], [*chart.lines, *chart.panels])
+        yield from _over_sweep(
+            material, means, chart._replace(caption=f"{chart.caption} {captions.ENSEMBLE}"), "number"
+        )
+
+
+def _over_sweep(material: Material, rows: pd.DataFrame, chart: Chart, kind: str) -> Iterator[Sheet]:
     y, caption = chart.y[0], chart.caption
     if not given(rows[y.column]).any():
         return
-    if is_ensemble(rows):
-        if kind == "word":
-            yield from _shares(material, rows, chart)
-            return
-        rows, kind = averaged(material, rows, [y.column], [*chart.lines, *chart.panels]), "number"
-        caption = f"{caption} {captions.ENSEMBLE}"
     is_outcome = kind in ("word", "truth") or (kind == "count" and rows[y.column].nunique() <= _WORDS)
     if is_outcome:
         words = as_words(rows[y.column])
