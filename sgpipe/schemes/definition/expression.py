@@ -34,6 +34,15 @@ ARITHMETIC: dict[str, Callable[..., Any]] = {
     "divide": operator.truediv,
     "negative": operator.neg,
 }
+# numpy takes an expression for one number, not for an array over the sites. These functions mean the same either way.
+_SITE_BY_SITE: set[Any] = {
+    *(np.polyval, np.polyadd, np.polysub, np.polynomial.polynomial.polyval2d, np.where, np.copy),
+    *(np.stack, np.hstack, np.vstack, np.dstack, np.column_stack, np.block, np.append, np.diagflat),
+    *(np.atleast_1d, np.atleast_2d, np.atleast_3d, np.broadcast_to, np.broadcast_arrays),
+    *(np.squeeze, np.ravel, np.transpose, np.shape, np.ndim, np.full_like, np.empty_like, np.zeros_like, np.ones_like),
+    *(np.copyto, np.repeat, np.tile, np.insert, np.choose, np.select),
+}
+_PRODUCTS = {np.dot, np.inner, np.outer, np.kron}  # of two fields, they would run over the sites
 
 
 class Source(NamedTuple):
@@ -148,7 +157,15 @@ class Expr:
         return Equation(self, lift(other), sys._getframe(1).f_lineno)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-        name, (x, *rest) = ufunc.__name__, map(lift, inputs)
+        name = ufunc.__name__
+        if method != "__call__" and not (method == "outer" and _count_varying(inputs) < 2):
+            raise _not_traced(f"{name}.{method}")
+        for option, value in options.items():
+            if option == "out" or (option == "where" and value is not True):
+                raise TypeError(f"a scheme cannot use {name} with `{option}=`; use the value that it returns")
+            if option == "dtype" and np.dtype(value) not in (float, complex, object):
+                raise TypeError(f"a scheme computes in double precision, so it cannot use {name} with this `dtype=`")
+        x, *rest = map(lift, inputs)
         if name in SLOPES or name in ARITHMETIC or name == "arctan2":
             return apply(name, x, *rest)
         if name == "tan":
@@ -159,10 +176,27 @@ class Expr:
             return select(x, 1, select(-x, -1, 0))
         if name in ("square", "power"):
             return x ** (inputs[1] if rest else 2)
-        raise TypeError(f"a scheme cannot use {name}; it can use {', '.join(SLOPES)}, tan, sinc, abs, sign and arctan2")
+        raise _not_traced(name)
 
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
-        return _sinc(*args, **options) if function is np.sinc else function.__wrapped__(*args, **options)
+        if function is np.sinc:
+            return _sinc(*args, **options)
+        if function in (np.zeros_like, np.ones_like) and len(args) == 1 and "shape" not in options:
+            return lift(int(function is np.ones_like))
+        if function in (np.iscomplexobj, np.isrealobj):
+            return self.node.is_complex == (function is np.iscomplexobj)
+        given = [*args, *options.values()]
+        if function in (np.real, np.imag, np.real_if_close, np.isreal, np.iscomplex):
+            is_right = not self.node.is_complex
+        elif function in _PRODUCTS:
+            is_right = _count_varying(given) < 2
+        elif function in _SITE_BY_SITE:
+            is_right = True
+        else:  # dx and dt are single real numbers indeed
+            is_right = not (_count_varying(given) or self.node.is_complex)
+        if not is_right or options.get("out") is not None:
+            raise _not_traced(function.__name__)
+        return function.__wrapped__(*args, **options)
 
     def __float__(self) -> NoReturn:
         raise TypeError("fields and dx are symbols here; take sin, cos and sqrt from numpy, not from math")
@@ -188,6 +222,20 @@ class Equation(NamedTuple):
         self.left.__bool__()
 
 
+def _count_varying(values: Any) -> int:
+    """Count the expressions that differ from site to site, in nested lists too."""
+    if isinstance(values, list | tuple):
+        return sum(map(_count_varying, values))
+    return int(isinstance(values, Expr) and not values.node.uniform)
+
+
+def _not_traced(name: str) -> TypeError:
+    return TypeError(
+        f"a scheme cannot use {name} here; it can use {', '.join(SLOPES)}, tan, sinc, abs, sign and arctan2. "
+        "A field is one value at site n, not an array; its neighbours are u[1] and u[-1]"
+    )
+
+
 def _leaf(op: str, value: Any, uniform: bool, is_complex: bool = False) -> Expr:
     return Expr(_nodes.setdefault((op, type(value), value), Node(op, (), value, uniform, is_complex)))
 
@@ -201,6 +249,8 @@ def symbol(name: str, is_complex: bool = False) -> Expr:
 
 
 def lift(value: Any) -> Expr:
+    if isinstance(value, np.ndarray) and not value.ndim:  # as numpy's own functions wrap a single value
+        value = value.item()
     if isinstance(value, Expr):
         return value
     if not isinstance(value, Number):
