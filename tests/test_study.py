@@ -14,6 +14,7 @@ from sgpipe.study import resources
 from sgpipe.study.plan import plan_file
 from sgpipe.study.reference_page import generated_files
 from sgpipe.support.bundled import shipped_studies
+from sgpipe.support.errors import InputError
 
 CLEAN = """\
 schemes: [finite-difference]
@@ -232,3 +233,11 @@ def test_resources_follow_the_size_of_a_run(folder):
     assert resources.seconds(small) < 10
     assert resources.memory_megabytes(large) > 2 * resources.memory_megabytes(small)
     assert resources.seconds(large) > 100 * resources.seconds(small)
+
+
+@pytest.mark.parametrize(("column", "name"), [("Amp", "amp"), ("amp", "Amp"), ("amp", "AMP")])
+def test_a_column_of_rows_in_another_letter_case_is_offered_the_name_in_the_formula(folder, column, name):
+    (folder / "rows.csv").write_text(f"{column}\n1\n2\n")
+    case = {"kind": "formula", "u": f"{name} * sech(x)", "rows": "rows.csv"}
+    with pytest.raises(InputError, match=f"column '{column}'; did you mean '{name}'"):
+        plan_file(write_study(cases={"pulse": case}))

@@ -64,14 +64,18 @@ def _count(span: Range) -> int:
     return round(count)
 
 
+def count_values(value: Any) -> int:
+    """Count what `values_of` would give, without making the values."""
+    items = value if isinstance(value, list | tuple) else [value]
+    count = sum(_count(Range.read(item)) if is_range(item) else 1 for item in items)
+    limits.enforce(count, limits.RUNS, "values in this list", "take fewer")
+    if not count:
+        raise InputError("this list is empty")
+    return count
+
+
 def values_of(value: Any) -> list[Any]:
     """What a list, a range, or a list that holds ranges stands for."""
-    if is_range(value):
-        return list(range_values(value))
-    values: list[Any] = []
-    for item in value if isinstance(value, list | tuple) else [value]:
-        values += range_values(item) if is_range(item) else [item]
-        limits.enforce(len(values), limits.RUNS, "values or more in this list", "take fewer")
-    if not values:
-        raise InputError("this list is empty")
-    return values
+    count_values(value)
+    items = value if isinstance(value, list | tuple) else [value]
+    return [one for item in items for one in (range_values(item) if is_range(item) else [item])]

@@ -20,25 +20,31 @@ from sgpipe.support import limits
 from sgpipe.support.formula import CONSTANTS, FUNCTIONS
 from sgpipe.support.validation import Model
 
-_LIMITS = {
-    "runs in a study": limits.RUNS,
-    f"sites (at least {limits.MIN_SITES})": limits.SITES,
-    "snapshots": limits.SNAPSHOTS,
-    "sites × snapshots in a run": limits.STORED_VALUES,
-    "the same in `sgpipe.solve`, which holds the run in memory": limits.HELD_VALUES,
-    "steps in a run": limits.STEPS,
-    "solitons in a case (a breather counts twice)": limits.SOLITONS,
-    "kinks in a train": limits.WINDING,
-    "bytes in a study file or a plugin": limits.STUDY_BYTES,
-    "values in a study file, with aliases expanded": limits.STUDY_VALUES,
-    "levels of nesting in a study file or a formula": limits.NESTING,
-    "characters in a formula": limits.FORMULA_CHARACTERS,
-    "bytes in a text file of data": limits.DATA_BYTES,
-    "points in a netCDF file of data": limits.DATA_POINTS,
-    "fields of a scheme": limits.FIELDS,
-    "sites that a scheme's stencil reaches on each side": limits.STENCIL_REACH,
-    "operations in one expression of a scheme": limits.SCHEME_OPERATIONS,
-}
+# A limit is listed under the words of each message that enforces it, and a test sees to it that none is left out.
+LIMITS = [
+    ("runs in a study; so also rows, and values in a range or a list", "RUNS"),
+    (f"sites (at least {limits.MIN_SITES})", "SITES"),
+    ("snapshots", "SNAPSHOTS"),
+    ("values of u in one run: sites × snapshots", "STORED_VALUES"),
+    ("values of u in memory: the same in `sgpipe.solve`", "HELD_VALUES"),
+    ("steps in a run", "STEPS"),
+    ("solitons (a breather counts twice) in a case", "SOLITONS"),
+    ("kinks in a train", "WINDING"),
+    ("points to trace the solitons of a case", "DATA_POINTS"),
+    ("bytes in a study file or a plugin", "STUDY_BYTES"),
+    ("values in a study file, with aliases expanded", "STUDY_VALUES"),
+    ("values in the ranges of `analyses`, all together", "OPTION_VALUES"),
+    ("levels of nesting in a formula or a study file", "NESTING"),
+    ("values derived one from another, in one chain", "NESTING"),
+    ("characters in a formula", "FORMULA_CHARACTERS"),
+    ("operations in a force", "FORCE_OPERATIONS"),
+    ("bytes in a text file of data or rows, and bytes of arrays in a MATLAB or numpy file", "DATA_BYTES"),
+    ("points, and times, in a netCDF, MATLAB or numpy file of data", "DATA_POINTS"),
+    ("fields of a scheme", "FIELDS"),
+    ("sites that a scheme's stencil reaches on each side", "STENCIL_REACH"),
+    ("time levels that a scheme's `u_t` or invariant reads on each side", "LEVEL_REACH"),
+    ("operations in one expression of a scheme", "SCHEME_OPERATIONS"),
+]
 
 
 def _keys(model: type[Model], without: Collection[str] = ("kind",)) -> str:
@@ -87,7 +93,7 @@ def reference_page() -> str:
         range=_about(Range),
         analyses=_sections({f"`{name}`": model for name, model in registry.built_in().items()}),
         figures=_about(FigureSettings),
-        limits="\n".join(f"| {what} | {limit:,} |" for what, limit in _LIMITS.items()),
+        limits="\n".join(f"| {what} | {getattr(limits, name):,} |" for what, name in LIMITS),
     )
 
 

@@ -1,7 +1,7 @@
 """A study document to validated cases, each with its sweep."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ from sgpipe.schemes.definition.base import Scheme
 from sgpipe.study.document import Document
 from sgpipe.study.models import Overrides, Study, safe_name
 from sgpipe.study.points import Sweep
-from sgpipe.study.ranges import is_range, range_values
+from sgpipe.study.ranges import count_values, is_range, range_values
 from sgpipe.study.rows import Row, read_rows
 from sgpipe.study.sweeps import Variant, combinations, swept_lists, with_values
 from sgpipe.support import limits
@@ -56,13 +56,20 @@ def map_paths(value: Any, change: Any) -> Any:
     return change(os.fspath(value)) if isinstance(value, str | os.PathLike) else value
 
 
-def _with_ranges_spelt_out(value: Any, depth: int = 0) -> Any:
-    """In the options of `analyses`, a range is a list like any other."""
+def _map_ranges(value: Any, change: Callable[[Any], Any], depth: int = 0) -> Any:
     if isinstance(value, Mapping):
         if depth > 1 and is_range(value):
-            return range_values(value)
-        return {key: _with_ranges_spelt_out(item, depth + 1) for key, item in value.items()}
-    return [_with_ranges_spelt_out(item, depth) for item in value] if isinstance(value, list) else value
+            return change(value)
+        return {key: _map_ranges(item, change, depth + 1) for key, item in value.items()}
+    return [_map_ranges(item, change, depth) for item in value] if isinstance(value, list) else value
+
+
+def _with_ranges_spelt_out(analyses: Any) -> Any:
+    """In the options of `analyses`, a range is a list like any other."""
+    ranges: list[Any] = []
+    _map_ranges(analyses, ranges.append)
+    limits.enforce(sum(map(count_values, ranges)), limits.OPTION_VALUES, "values in these ranges", "take fewer")
+    return _map_ranges(analyses, range_values)
 
 
 class ResolvedStudy:

@@ -85,6 +85,11 @@ def _path(name: str, entry: Mapping[str, Any], keys: Collection[str], used: set[
         raise InputError(f"the column {name!r} names both a key and a parameter; write parameters.{name}")
     path = (key, *inner) if key else ("parameters", first, *inner)
     if path[0] == "parameters" and (len(path) != 2 or path[1] not in used):
+        for spelt in sorted(word for word in used if len(path) == 2 and word.casefold() == path[1].casefold()):
+            raise InputError(
+                f"nothing in this case uses the column {name!r}; did you mean {spelt!r}? "
+                "The letter case of a parameter counts, so spell it in the rows as the formula does"
+            )
         known = [*(key for key in keys if key != "parameters"), *(declared or {})]
         raise InputError(f"nothing in this case uses the column {name!r}: {unknown('name', path[-1], known)}")
     return path if path[0] in ("parameters", "scheme") else tuple(column_name(path).split("."))

@@ -1,12 +1,11 @@
 """Lists and ranges as sweeps."""
 
 import json
-import math
 from collections.abc import Collection, Iterator, Mapping
 from itertools import product
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from sgpipe.study.ranges import is_range, values_of
+from sgpipe.study.ranges import count_values, is_range, values_of
 from sgpipe.support import limits
 from sgpipe.support.errors import InputError, located
 from sgpipe.support.validation import number
@@ -21,22 +20,32 @@ class Variant(NamedTuple, Generic[T]):
     columns: dict[str, Any]  # the swept values, under their full paths
 
 
-def swept_lists(mapping: Mapping[str, Any], unswept: Collection[str] = (), prefix: Path = ()) -> dict[Path, list[Any]]:
-    found: dict[Path, list[Any]] = {}
-    for key, value in mapping.items():
-        if key in unswept:
-            continue
-        with located(str(key)):
-            # Parameters may well be named `from` and `to`.
-            if isinstance(value, list | tuple) or (is_range(value) and key != "parameters"):
-                found[*prefix, key] = values_of(value)
-            elif isinstance(value, Mapping):
-                found |= swept_lists(value, (), (*prefix, key))
+def swept_lists(mapping: Mapping[str, Any], unswept: Collection[str] = ()) -> dict[Path, list[Any]]:
+    """Find the values of each swept key. They are counted first, since a short file can ask for very many."""
+    given, count = dict(_swept_entries(mapping, unswept)), 1
+    for path, value in given.items():
+        with located(*map(str, path)):
+            count *= count_values(value)
+            limits.enforce(count, limits.RUNS, "runs or more in this study", "split it")
+    found = {}
+    for path, value in given.items():
+        with located(*map(str, path)):
+            found[path] = values_of(value)
     return found
 
 
+def _swept_entries(mapping: Mapping[str, Any], unswept: Collection[str] = ()) -> Iterator[tuple[Path, Any]]:
+    for key, value in mapping.items():
+        if key in unswept:
+            continue
+        # Parameters may well be named `from` and `to`.
+        if isinstance(value, list | tuple) or (is_range(value) and key != "parameters"):
+            yield (key,), value
+        elif isinstance(value, Mapping):
+            yield from (((key, *path), inner) for path, inner in _swept_entries(value))
+
+
 def combinations(lists: Mapping[Path, list[Any]]) -> Iterator[Values]:
-    limits.enforce(math.prod(map(len, lists.values())), limits.RUNS, "combinations in one sweep", "split the study")
     return (dict(zip(lists, values, strict=True)) for values in product(*lists.values()))
 
 

@@ -45,8 +45,9 @@ def dotted(key: KeyPath) -> str:
 
 def unknown(what: str, name: object, choices: Iterable[str]) -> str:
     options = list(choices)
-    close = get_close_matches(str(name).lower(), options, n=1)
-    guess = f"; did you mean {close[0]!r}?" if close else "."
+    by_lower_case = {option.lower(): option for option in options}
+    close = get_close_matches(str(name).lower(), by_lower_case, n=1)
+    guess = f"; did you mean {by_lower_case[close[0]]!r}?" if close else "."
     return f"unknown {what} {str(name)[:80]!r}{guess} Choose from: {', '.join(options) or '(none)'}"
 
 

@@ -1,5 +1,7 @@
 """Sizes beyond which input is refused, before any memory is taken for it."""
 
+from decimal import Decimal
+
 from sgpipe.support.errors import InputError, KeyPath
 
 RUNS = 100_000
@@ -13,16 +15,20 @@ SOLITONS = 20  # a breather counts twice
 WINDING = 10_000
 STUDY_BYTES = 1_000_000  # and plugins
 STUDY_VALUES = 200_000
+OPTION_VALUES = 1_000_000
 NESTING = 32
 DATA_BYTES = 100_000_000
 DATA_POINTS = 10_000_000
 FORMULA_CHARACTERS = 2_000
+FORCE_OPERATIONS = 200
 FIELDS = 4
 STENCIL_REACH = 8
+LEVEL_REACH = 3
 SCHEME_OPERATIONS = 2_000
 
 
 def enforce(count: float, limit: int, what: str, remedy: str, key: KeyPath = ()) -> None:
     if not count <= limit:
-        shown = f"{count:,.0f}" if count < 1e15 else f"{count:.3g}"
+        # A whole number may be too large for a float.
+        shown = f"{count:,.0f}" if count < 1e15 else f"{Decimal(count) if isinstance(count, int) else count:.3g}"
         raise InputError(f"{shown} {what}, but the limit is {limit:,}; {remedy}", key)

@@ -10,11 +10,11 @@ from sgpipe.schemes.definition.expression import Equation, Expr, later, lift, sy
 from sgpipe.schemes.definition.graph import Graph
 from sgpipe.schemes.definition.level_equations import LevelEquations, levels_in
 from sgpipe.schemes.definition.traced import Traced, local
+from sgpipe.support import limits
 from sgpipe.support.blame import mistake_in
 
 # Central differences of the orders 2, 4 and 6: the weights of the levels 1, 2 and 3.
 _RATES = ((1 / 2,), (2 / 3, -1 / 12), (3 / 4, -3 / 20, 1 / 60))
-_FARTHEST = len(_RATES)  # the most levels away from the present that u_t or an invariant may read
 
 
 def time_order_of(scheme: Any) -> float:
@@ -81,8 +81,9 @@ class LevelTraced(Traced):
             name: e.next if {-1} <= levels_in(e) <= {-1, 0} else e for name, e in self.invariants.items()
         }
         for name, e in {"u_t": self.u_t, **self.invariants}.items():
-            if max(map(abs, levels_in(e)), default=0) > _FARTHEST:
-                raise mistake_in(self.scheme, name, f"{name} may read at most {_FARTHEST} levels on each side")
+            if max(map(abs, levels_in(e)), default=0) > limits.LEVEL_REACH:
+                problem = f"{name} may read at most {limits.LEVEL_REACH} levels on each side"
+                raise mistake_in(self.scheme, name, problem)
         entries = [entry for pair in self.lax_pairs for matrix in pair for row in matrix for entry in row]
         if entries and (not self.is_map or levels_in(*entries) - {0}):
             problem = "a Lax pair needs an explicit step between two levels, and may read only the present one"
