@@ -58,6 +58,12 @@ UNDERSTOOD = [
     (table("x,u,U,ut", "x u other u_t"), ["exact-name-chosen"]),
     (table("# column 1: x\n# column 2: u_t\n# column 3: u", "x u_t u", " "), []),
     (table("# moving kink data", separator=" "), []),
+    (table("# kink phase data", separator=" "), ["comment-as-title"]),
+    (table("# initial phase profile", separator=" "), ["comment-as-title"]),
+    (table("% phase of kink"), ["comment-as-title"]),
+    (table("# kink velocity data", separator="\t"), ["comment-as-title"]),
+    (table("# kink, moving, exact", separator=" "), ["comment-as-title"]),
+    (table("# position velocity phase\n# kink phase data", "x u_t u", " "), ["columns-by-words"]),
     (table("# kink, velocity = 0.6, position = 0", separator=" "), []),
     (table("# kink with velocity 0.6: phase against position", separator=" "), []),
     (table("# position x field u time derivative", separator=" "), []),
@@ -85,6 +91,9 @@ REFUSED = {
     "'Ort', 'Rate', 'Winkel'": table("# Ort, Rate, Winkel", separator=" "),
     "'r', 'p', 'q'": table("# r p q", separator=" "),
     "'distance', 'speed', 'phase'": table("# distance speed phase", separator=" "),
+    "'u', 'u_t', 'other'": table("# u u_t other", separator=" "),
+    "'time', 'phase', 'velocity'": table("# time phase velocity", separator=" "),
+    "'z', 'phase', 'energy'": table("# z phase energy", separator=" "),
     "'x', 'magnetic field'": table("x,magnetic field", "x u"),
     "speaks of other columns": table("# the phase as a function of position, with its energy density", separator=" "),
     "other columns.*'x u exact u numeric'": table("# x u exact u numeric", separator=" "),
@@ -99,6 +108,14 @@ def test_a_column_is_never_guessed(message):
     with pytest.raises(sgpipe.InputError, match=f"{message}.*`columns: {{x:"):
         load(REFUSED[message])
     assert_kink(load(columns={"x": 1, "u": 2, "u_t": None}), at_rest=True)
+
+
+def test_a_title_that_may_be_a_header_needs_attention_and_yields_to_columns():
+    for title, is_doubtful in {"# kink phase data": False, "# z q w": True, "# phase of kink": True}.items():
+        (notice,) = load(table(title, separator=" ")).notices(LAB, RING, 0.5)
+        assert notice.needs_attention == is_doubtful
+    assert_kink(load(table("# rate phase z", "u_t u x", " "), columns={"x": "z", "u_t": "rate"}))
+    assert_kink(load(table("# change phase z", "u_t u x", " "), columns={"x": "z", "u_t": "change"}))
 
 
 def test_columns_by_name_or_number():

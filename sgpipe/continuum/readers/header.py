@@ -1,11 +1,13 @@
 """The names of the columns, among the titles and comments above a table of numbers."""
 
 import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from sgpipe.continuum.readers.delimited import COMMENT_MARKS, NUMBER, Line, split
 from sgpipe.continuum.readers.names import BRACKETS, COLUMNS, bare, is_symbol, meaning, mentions, opening_mentions
 from sgpipe.support.errors import InputError
+from sgpipe.support.notices import Notice
 
 _LABEL = re.compile(r"^([\w ]+:\s+(?!\d)|(the )?columns( are)?[\s=]+)", re.IGNORECASE)  # as in `columns: x u`
 _NUMBERING = re.compile(r"\b\d+\s*:\s*")  # as in `1:x 2:u`
@@ -13,6 +15,7 @@ _ONE_A_LINE = re.compile(r"(?:col(?:umn|\.)?\s*)?(\d+)\s*(?:[-:=).]|is\b)\s*(\D.
 _SETTING = re.compile(r"\b[^\W\d]\w*(?:\s*[=:]\s*|\s+(?:of )?)[+-]?\.?\d[\d.]*(?![\w.*/]| *[a-z]+\()")
 _BREAKS = (r"\s*[,;|\t]\s*", r"\s*(?:[,;|\t]|\s\s|\band\b|\bthen\b)(?:\s|and\b|then\b)*", r"[\s,;]+")
 _HIDDEN = "\x01"
+_RATE = re.compile(r"v|vel|p|pi|speed|rate|momentum|derivative", re.IGNORECASE)
 _OTHER_QUANTITY = re.compile(r"\b(energy|density|error|gradient|slope|current|u_?x|du/dx)\b", re.IGNORECASE)
 
 
@@ -21,23 +24,68 @@ class Header(NamedTuple):
     names: list[str]
 
 
-def find_header(above: list[Line], width: int, separator: str) -> Header | None:
-    """A line that looks like names for the `width` columns counts, whether or not we know those names."""
-    above = above[-200:]
+def find_header(
+    above: list[Line], width: int, separator: str, allows_titles: bool = True
+) -> tuple[Header | None, list[Notice]]:
+    """A line that looks like names for the `width` columns counts, whether or not we know those names.
+
+    The exception is a comment that may just as well be a title. It is passed over, with a notice.
+    """
+    above, notices = above[-200:], []
+    for line, names, is_delimited in _candidates(above, width, separator):
+        if not (allows_titles and line.is_comment and _may_be_a_title(names, width, is_delimited)):
+            return Header(line.row, names), []
+        text = (
+            f"row {line.row} ({_content(line)[:80]!r}) is taken for a title, so the columns are read as "
+            f"{', '.join(COLUMNS[:width])}; a header or `columns` can say otherwise"
+        )
+        is_doubtful = _is_list(names, is_delimited) or not _are_in_place(_roles(names))
+        notices.append(Notice("comment-as-title", text, needs_attention=is_doubtful))
+    return None, notices[:1]
+
+
+def _candidates(above: list[Line], width: int, separator: str) -> Iterator[tuple[Line, list[str], bool]]:
+    """Yield the lines that look like a header, the likeliest first, each with its names."""
     for is_header in (_has_the_symbols, _has_words_for_columns):
         for line in reversed(above):
             for names, is_delimited in _readings(line, separator):
                 if is_header(names, width, is_delimited and not line.is_comment):
-                    return Header(line.row, names)
+                    yield line, names, is_delimited
     numbered = [match.groups() for line in above if (match := _ONE_A_LINE.fullmatch(_content(line)))]
     if width > 1 and [int(number[:9]) for number, _ in numbered] in (list(range(width)), list(range(1, width + 1))):
-        return Header(above[-1].row, [name.strip() for _, name in numbered])
+        yield above[-1], [name.strip() for _, name in numbered], True
     for line in above:
         _refuse_a_sentence_on_other_columns(line, width)
     for names, is_delimited in _readings(above[-1], separator) if above else ():
         if len(names) == width > 1 and _are_unknown_names(names, above[-1], is_delimited):
-            return Header(above[-1].row, names)
-    return None
+            yield above[-1], names, is_delimited
+
+
+def _may_be_a_title(names: list[str], width: int, is_delimited: bool) -> bool:
+    """Say whether these words name no x, and do not contradict the order x, u, u_t."""
+    if width > len(COLUMNS) or any("x" in mentions(name) or meaning(name)[0] == "x" for name in names):
+        return False
+    roles = _roles(names)
+    if roles[0] == "t" or _OTHER_QUANTITY.fullmatch(bare(names[-1])):
+        return False
+    if _is_list(names, is_delimited):
+        return _are_in_place(roles)
+    fields = [role for role in roles if role in COLUMNS]
+    # A rate alone may be that of a soliton, as in `kink velocity data`, unless it would have to be the field.
+    return fields[:1] != ["u_t"] or ("u" not in fields and width == len(COLUMNS))
+
+
+def _roles(names: list[str]) -> list[str | None]:
+    return ["u_t" if _RATE.fullmatch(bare(name)) else meaning(name)[0] for name in names]
+
+
+def _are_in_place(roles: list[str | None]) -> bool:
+    return all(role in (None, column) for role, column in zip(roles, COLUMNS, strict=False))
+
+
+def _is_list(names: list[str], is_delimited: bool) -> bool:
+    """Say whether these look like one name for each column, rather than like a phrase."""
+    return is_delimited or all(len(bare(name)) <= 2 for name in names) or any(is_symbol(name, "u_t") for name in names)
 
 
 def names_x_and_u(line: Line, separator: str) -> bool:

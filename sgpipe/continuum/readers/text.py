@@ -30,11 +30,11 @@ def read(path: Path, choice: Choice) -> Table:
     above = [line for line in lines if line.row < first]
     is_numbered = {"x", "u"} <= {role for role, wanted in choice.columns if isinstance(wanted, int)}
     try:
-        header = find_header(above, len(first_cells), separator)
+        header, on_titles = find_header(above, len(first_cells), separator, allows_titles=not choice.columns)
     except InputError:
         if not is_numbered:
             raise
-        header = None
+        header, on_titles = None, []
     rows = _data_rows(body, header, first, separator)
     if not header and len(rows) > 1 and _are_column_numbers(rows[0][1], rows[1][1]):
         del rows[0]
@@ -54,6 +54,7 @@ def read(path: Path, choice: Choice) -> Table:
         for role, at in places.items()
         if role in COLUMNS
     }
+    notices += on_titles
     notices += _degrees_in_passing([line for line in above if not header or line.row != header.row], columns["u"].unit)
     table = Table(columns, np.array([row for row, _ in rows]), notices=notices)
     if choice.at is None and len(np.unique(columns["x"].values)) == len(rows):
