@@ -154,6 +154,9 @@ def test_the_expected_order_and_the_reference(setting, order, code):
 
 def test_one_end_has_one_name():
     assert spec(ends={"left": {"slope": 0}, "right": "Free"}).resolved["ends"] == "free"
+    for usual, ours in {"Neumann": "free", "dirichlet": "fixed", "periodic": "ring"}.items():
+        assert spec(ends=usual).fingerprint == spec(ends=ours).fingerprint
+    assert spec(ends={"left": "neumann", "right": "free"}).resolved["ends"] == "free"
     assert spec(ends={"absorbing": 20}).fingerprint == spec(ends="absorbing").fingerprint
 
 

@@ -9,6 +9,7 @@ from helpers import CASES, ROOT, analyse, exact_solution, final_error, table
 
 import sgpipe
 from sgpipe.cli import main
+from sgpipe.runs.continuation import stale_levels
 from sgpipe.runs.initial import initial_state
 from sgpipe.runs.solve import read_run
 from sgpipe.schemes.definition.lattice import Lattice
@@ -148,6 +149,32 @@ def test_a_file_continues_its_run_exactly_at_the_same_step_only(folder, name):
     assert np.abs(solve(name, case).u[-1] - whole.u[-1]).max() < 1e-13
     other = solve(name, case, courant=0.25)
     assert "state-rebuilt" in other.notice_codes and np.abs(other.u[-1] - whole.u[-1]).max() < 0.02
+
+
+@pytest.mark.parametrize("name", ["strauss-vazquez", "hirota"])
+@pytest.mark.parametrize(("bias", "later"), [("a * cos(2*pi*x/L)", -0.4), ("a * cos(t)", 0.4)])
+def test_a_run_that_goes_on_under_another_value_of_its_force_keeps_its_order(folder, name, bias, later):
+    def second_leg(scheme, spacing, **time):
+        keys, path = {"spacing": spacing, "length": 32, "force": {"bias": bias}, **time}, f"{scheme}{spacing}.nc"
+        solve(scheme, CASES["kink"] | {"parameters": {"a": 0.4}}, **keys).to_netcdf(path)
+        return solve(scheme, {"kind": "file", "path": path, "parameters": {"a": later}}, **keys)
+
+    truth = second_leg("spectral", 0.125, time={"step": 0.1}).u.values[-1]
+    errors = [np.abs(second_leg(name, 0.125 / n).u.values[-1, ::n] - truth).max() for n in (1, 2)]
+    assert np.log2(errors[0] / errors[1]) == pytest.approx(2, abs=0.1)
+
+
+def test_levels_are_kept_under_the_same_force_and_a_run_that_kept_others_is_flagged(folder):
+    keys = {"force": {"bias": "a * sech(x)"}, "length": 48, "t_end": 2, "snapshots": 3}
+    kink = CASES["kink"] | {"parameters": {"a": 0.4, "unused": 1}}
+    solve("strauss-vazquez", kink, **keys).to_netcdf("half.nc")
+    same, other = ({"kind": "file", "path": "half.nc", "parameters": {"a": a}} for a in (0.4, 0.5))
+    whole = solve("strauss-vazquez", kink, **keys | {"t_end": 4})
+    assert np.abs(solve("strauss-vazquez", same, **keys).u[-1] - whole.u[-1]).max() < 1e-13
+    codes = solve("strauss-vazquez", other, **keys).notice_codes.split()
+    assert stale_levels(read_run("strauss-vazquez", same, 0.25, keys), []) is None
+    assert stale_levels(read_run("strauss-vazquez", other, 0.25, keys), codes) is None
+    assert stale_levels(read_run("strauss-vazquez", other, 0.25, keys), []).needs_attention
 
 
 # The continuum has u(0, 6) = 6.11237898 under this force, by a spectral run.

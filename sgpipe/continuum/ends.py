@@ -10,6 +10,7 @@ from sgpipe.support.validation import Model, Number, Positive, choose, known_key
 
 LAYER_WIDTH = 20.0
 _WORDS = ("free", "fixed", "absorbing")
+_USUAL_NAMES = {"neumann": "free", "dirichlet": "fixed", "periodic": "ring"}
 
 
 class End(NamedTuple):
@@ -30,6 +31,8 @@ def _read_end(value: Any, words: tuple[str, ...] = _WORDS) -> Any:
     if not isinstance(value, Mapping | Wall):
         if str(value).lower() == "slope":
             raise InputError("a slope needs its value, as in {slope: 0.5}")
+        if (word := _USUAL_NAMES.get(str(value).strip().lower())) in words:
+            return word
         return choose("end", value, words)
     wall = Wall.read(value)
     return {(0, None): "free", (0, LAYER_WIDTH): "absorbing"}.get((wall.slope, wall.absorbing), wall)  # type: ignore[arg-type]

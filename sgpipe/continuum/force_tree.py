@@ -5,27 +5,30 @@ numbers and functions of x alone are mere names, so one kernel serves every valu
 """
 
 from collections.abc import Callable, Iterator, Mapping
-from functools import cached_property
+from functools import cached_property, lru_cache
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sgpipe.continuum.domain import Domain
 from sgpipe.continuum.force import FIELDS, Force
+from sgpipe.continuum.force_aliasing import unresolved_place
 from sgpipe.continuum.mirror import Mirror
-from sgpipe.continuum.ring import Array
+from sgpipe.continuum.ring import Array, Data
 from sgpipe.support import limits
 from sgpipe.support.errors import InputError
 from sgpipe.support.notices import Notice
 
 Tree = Any  # a number, a name, or (the name of a numpy function, its arguments ...)
 _MOVING = frozenset(("t", *FIELDS))
-_MOST_OPERATIONS = 200
 _NEGLIGIBLE = 1e-6  # of a jump or a corner in the force
 # Times and fields of no special value, on which a force is probed.
 _PROBES = dict(zip(("t", *FIELDS), np.sin(np.outer((1.1, 2.3, 3.7, 5.3), np.arange(1, 8)))[..., None], strict=True))
 _PROBES |= {"t": 9 * _PROBES["t"] ** 2, "u": 7 * _PROBES["u"]}
 _SMALL_FIELDS = np.array([[0.0], [0.3], [-0.3], [np.pi]])
+_PARTS_OF_A_RUN = np.append(np.arange(16) * 0.6180339887 % 1, 1)[:, None]  # uneven, so that no period hides in them
+_NUDGE = 1e-3  # of a field, for a difference quotient
 
 
 class Shape(NamedTuple):
@@ -35,11 +38,18 @@ class Shape(NamedTuple):
     is_mirrored: bool
 
 
+class LinearForce(NamedTuple):
+    """The force −stiffness · u − damping · u_t. Each is one number, or one for each site."""
+
+    stiffness: Any
+    damping: Any
+
+
 class _Term(np.lib.mixins.NDArrayOperatorsMixin):
     """Records what numpy is asked to do with it."""
 
     def __init__(self, tree: Tree, size: int = 0) -> None:
-        limits.enforce(size, _MOST_OPERATIONS, "operations in a force", "simplify it", ("force",))
+        limits.enforce(size, limits.FORCE_OPERATIONS, "operations in a force", "simplify it", ("force",))
         self.tree, self.size = tree, size
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any) -> "_Term":
@@ -73,6 +83,24 @@ def _on_arrays(tree: Tree, values: Mapping[str, Any]) -> Array:
         return evaluate(tree, values.__getitem__) + np.zeros(np.shape(values["x"]))
 
 
+def _shape_in_x(tree: Tree) -> Tree:
+    """Strip the outer factors and terms that do not hold x, so that a sweep over a force's strength is judged once."""
+    if not isinstance(tree, tuple) or tree[0] not in ("add", "subtract", "multiply", "divide", "negative"):
+        return tree
+    if tree[0] in ("multiply", "divide") and 0 in tree[1:]:
+        return 0.0
+    varying = [part for part in tree[1:] if "x" in names_in(part)]
+    if len(varying) != 1 or (tree[0] == "divide" and varying[0] is tree[2]):
+        return tree
+    return _shape_in_x(varying[0])
+
+
+@lru_cache(maxsize=1024)
+def _unresolved_place(tree: Tree, domain: Domain, sites: int, t_end: float) -> float | None:
+    probes = _PROBES | {"t": t_end * _PARTS_OF_A_RUN[: len(_PROBES["t"])]}
+    return unresolved_place(lambda x: np.atleast_2d(_on_arrays(tree, probes | {"x": x})), domain, sites)
+
+
 class Forcing:
     def __init__(self, force: Force, parameters: Mapping[str, float], domain: Domain, mirror: Mirror | None) -> None:
         self.force, self.domain, self.mirror = force, domain, mirror
@@ -85,7 +113,9 @@ class Forcing:
 
         damping = term("damping") + absorption if domain.has_layer else term("damping")
         self._damping = _tree(damping)
-        self._given = _tree(term("bias") - term("damping") * u_t + term("extra", u=u, u_t=u_t, u_x=u_x))
+        terms = {"bias": term("bias"), "damping": term("damping"), "extra": term("extra", u=u, u_t=u_t, u_x=u_x)}
+        self.terms = {key: _tree(value) for key, value in terms.items()}  # with the values of their parameters
+        self._given = _tree(terms["bias"] - terms["damping"] * u_t + terms["extra"])
         # An odd image turns the signs of the fields, and of the force.
         is_odd = domain.has_fixed_end
         inner, rate = (sign * (u - offset), sign * u_t) if is_odd else (u, u_t)
@@ -104,6 +134,10 @@ class Forcing:
     @property
     def is_damped(self) -> bool:
         return self._damping != 0
+
+    @property
+    def reads_time(self) -> bool:
+        return "t" in names_in(self._given)
 
     @cached_property
     def _split(self) -> tuple[Tree, dict[str, float], list[Tree]]:
@@ -158,6 +192,50 @@ class Forcing:
     def damping(self, places: Mapping[str, Array], t: Any) -> Array:
         return _on_arrays(self._damping, {**places, "t": t})
 
+    def acceleration_at_rest(self, x: Array, u: Array) -> Array:
+        """Give u_tt at t = 0 of a field that is flat and at rest. It vanishes on a vacuum."""
+        return self._probe(x, t=0.0, u=u, u_t=0.0, u_x=0.0) - np.sin(u)
+
+    def least_response(self, data: Data, x: Array, t_end: float) -> LinearForce | None:
+        """Give the stiffness and damping that the force adds at these sites of the ring, or None if it reads no field.
+
+        Each is the least over the run's times, and over the data and the vacuum nearest to them. So a stiffness
+        that the solution leaves behind, as that of u³ in a pulse, does not count.
+        """
+        names = names_in(self._whole)
+        if not names & {"u", "u_t"}:
+            return None
+        places = self.places(x) | {"t": t_end * _PARTS_OF_A_RUN if "t" in names else 0.0}
+        start = {"u": data.u(x), "u_t": data.u_t(x), "u_x": data.u_x(x) if "u_x" in names else 0.0}
+        # It moves, since friction that is steep only near rest makes nothing grow.
+        vacuum = {"u": 2 * np.pi * np.round(start["u"] / (2 * np.pi)), "u_t": 1.0, "u_x": 0.0}
+
+        def least(field: str) -> Array:
+            found = np.full(len(x), np.inf if field in names else 0.0)
+            for state, nudge in product((start, vacuum) if field in names else (), (_NUDGE, -_NUDGE)):
+                # Beside the state and not across it, where a force such as sign(u) may jump.
+                near, far = (
+                    _on_arrays(self._whole, places | state | {field: state[field] + n * nudge}) for n in (1, 2)
+                )
+                with np.errstate(all="ignore"):
+                    found = np.minimum(found, np.atleast_2d((near - far) / nudge).min(axis=0))
+            return np.where(np.isfinite(found), found, 0.0)
+
+        return LinearForce(least("u"), least("u_t"))
+
+    def aliasing(self, sites: int, t_end: float) -> Notice | None:
+        """Say so if this grid sees another force than the one given."""
+        for key, term in self.terms.items():
+            tree = _shape_in_x(term)
+            if "x" in names_in(tree) and (x := _unresolved_place(tree, self.domain, sites, t_end)) is not None:
+                text = (
+                    f"force.{key} varies between the sites near x = {x:.4g} at the spacing "
+                    f"{self.domain.length / sites:g}, so the run feels another force than the one given; "
+                    "use a finer spacing, or a wider force of the same integral"
+                )
+                return Notice("aliased-force", text, needs_attention=True)
+        return None
+
     def _probe(self, x: Any, **changed: Any) -> Array:
         return _on_arrays(self._given, _PROBES | {"x": np.atleast_1d(x), **changed})
 
@@ -177,9 +255,11 @@ class Forcing:
         if force.temperature and self.damping(self.places(x), np.linspace(0, t_end, 33)[:, None]).min() < -1e-12:
             raise InputError("thermal noise needs a damping that is nowhere negative", ("force", "damping"))
         if winding and "u" in names_in(self._given):
-            change = self._probe(x, u=_PROBES["u"] + 2 * np.pi) - self._probe(x)
-            if (np.abs(change) > 1e-9).any():
-                problem = f"u gains {winding}·2π around this ring, so the force must be 2π-periodic in u"
+            change = self._probe(x, u=_PROBES["u"] + 2 * np.pi * winding) - self._probe(x)
+            if (np.abs(change) > 1e-9 * abs(winding)).any():
+                problem = (
+                    f"u gains {2 * winding}π around this ring, so the force must be {2 * abs(winding)}π-periodic in u"
+                )
                 raise InputError(f"{problem}, as sin(u) is; or use `ends`", ("force", "extra"), "force-not-periodic")
 
     @cached_property

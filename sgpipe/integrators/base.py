@@ -72,6 +72,11 @@ class Integrator(Stepper):
         self.system, self.step, self.state = system, step, state.copy()
 
     @classmethod
+    def longest_steps(cls, frequencies: Array) -> Array:
+        """Give the step beyond which each wave exp(−iωt) grows. A method that takes damping may know better."""
+        return cls.stable_phase / np.maximum(np.abs(frequencies.real), 1e-300)
+
+    @classmethod
     def require(cls, lattice: Lattice) -> None:
         """Raise Mismatch unless the method applies to this scheme."""
 

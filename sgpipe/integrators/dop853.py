@@ -1,3 +1,6 @@
+import math
+from functools import cache
+
 import numpy as np
 
 from sgpipe.continuum.ring import Array
@@ -5,6 +8,17 @@ from sgpipe.integrators.base import Integrator
 from sgpipe.integrators.system import Breakdown, System
 from sgpipe.schemes.definition.lattice import Lattice
 from sgpipe.support.errors import Mismatch
+
+# One step multiplies the solution of y′ = λy by this polynomial in λ · step.
+_GROWTH = (*(1 / math.factorial(n) for n in range(9)), 2.6916922e-6, 2.3413451e-7, 1.4947365e-8, 3.6133246e-10)
+
+
+@cache
+def _stable_region() -> tuple[Array, Array]:
+    """Give angles from the imaginary axis to the negative real one, and the largest stable |λ · step| at each."""
+    angles, sizes = np.linspace(0, np.pi / 2, 46), np.arange(5, 8, 0.005)
+    growth = np.abs(np.polyval(_GROWTH[::-1], 1j * np.exp(1j * angles)[:, None] * sizes))
+    return angles, sizes[(growth > 1).argmax(axis=1)]
 
 
 class Dop853(Integrator):
@@ -14,6 +28,12 @@ class Dop853(Integrator):
     orders = (8,)
     stable_phase = 5.96
     takes_force = True
+
+    @classmethod
+    def longest_steps(cls, frequencies: Array) -> Array:
+        angles = np.arctan2(np.maximum(-frequencies.imag, 0), np.abs(frequencies.real))
+        sizes = np.where(angles < 1e-6, cls.stable_phase, np.interp(angles, *_stable_region()))
+        return sizes / np.maximum(np.abs(frequencies), 1e-300)
 
     @classmethod
     def require(cls, lattice: Lattice) -> None:

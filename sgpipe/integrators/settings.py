@@ -3,12 +3,9 @@
 import math
 from typing import Annotated, Any, Literal, Self
 
-import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from sgpipe.continuum.ring import wavenumbers
 from sgpipe.integrators.base import Integrator, integrators
-from sgpipe.schemes.definition.lattice import Lattice
 from sgpipe.support.errors import InputError
 from sgpipe.support.notices import Notice
 from sgpipe.support.validation import Model, Number, Whole, choose, number
@@ -112,14 +109,6 @@ class Time(Model):
         """As it stands in a run's name. Keys beyond the first release's stay out while at their defaults."""
         dumped = self.model_dump(exclude_defaults=True) | {"integrator": self.integrator}
         return dumped | ({"order": self._ignored_order} if as_given and self._ignored_order else {})
-
-    def stability_limit(self, lattice: Lattice, sites: int) -> float:
-        """The step beyond which linear waves about the vacuum grow."""
-        if self.method.stable_phase == math.inf:
-            return math.inf
-        k = wavenumbers(sites * lattice.dx, sites)
-        k = k[np.linspace(0, len(k) - 1, min(len(k), 257)).round().astype(int)]
-        return self.method.stable_phase / float(np.abs(lattice.frequencies(k)).max())
 
 
 def steps_in(interval: float, step: float) -> int:

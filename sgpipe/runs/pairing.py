@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from sgpipe.integrators.level_settings import require_step
 from sgpipe.integrators.settings import steps_in
-from sgpipe.schemes.definition.level_lattice import LevelLattice
+from sgpipe.schemes.definition.level_lattice import HOPELESS_COURANT, LevelLattice
 from sgpipe.schemes.definition.parity import ODD_SITES, needs_odd_sites
 from sgpipe.schemes.definition.traced import trace
 from sgpipe.support import limits
@@ -37,13 +37,23 @@ def check(spec: "RunSpec") -> None:
         _check_ends(spec)
     if spec.is_forced:
         _check_force(spec)
-    step, limit = spec.fixed_step, spec.stability_limit
-    if step and spec.interval / steps_in(spec.interval, step) >= limit:
-        raise InputError(
-            f"the step {step:.4g} is unstable: {spec.time.integrator} on {scheme.name} at the spacing "
-            f"{spec.spacing:.4g} needs a step below {limit:.4g} (courant {limit / spec.spacing:.4g})",
-            ("time", "step" if spec.time.step else "courant"),
-        )
+    if spec.fixed_step:
+        _check_stability(spec, spec.fixed_step)
+
+
+def _check_stability(spec: "RunSpec", step: float) -> None:
+    if spec.interval / steps_in(spec.interval, step) < (limit := spec.stability_limit):
+        return
+    needs = f"needs a step below {limit:.4g} (courant {limit / spec.spacing:.4g})"
+    if spec.is_fully_discrete and limit < HOPELESS_COURANT * spec.spacing:
+        needs = "lets linear waves grow at any step" + (f" above {limit:.2g}" if limit else "")
+    method = spec.scheme.name if spec.is_fully_discrete else f"{spec.time.integrator} on {spec.scheme.name}"
+    force = " under this force" if spec.is_forced else ""
+    raise InputError(
+        f"the step {step:.4g} is unstable: {method} at the spacing {spec.spacing:.4g}{force} {needs}",
+        ("time", "step" if spec.time.step else "courant"),
+        "unstable-step" if spec.is_fully_discrete else "input",
+    )
 
 
 def _check_ends(spec: "RunSpec") -> None:

@@ -21,6 +21,7 @@ from sgpipe.support.validation import Model, Number, Positive, whole_number
 
 _END_TOLERANCE = 0.01  # the largest misfit at an end that still counts as a soliton's tail
 _SIDES = ("left", "right")
+_FLAT = 0.25  # a slope below this counts as none
 _REMEMBERED = 64
 
 
@@ -46,7 +47,8 @@ class Setting(Model):
     ends: Ends = Field(
         "ring",
         description="`ring`; or a segment whose ends are `free`, `fixed`, `absorbing`, `{absorbing: 20}` or "
-        "`{slope: 0.5}`; or `{left: ..., right: ...}`.",
+        "`{slope: 0.5}`; or `{left: ..., right: ...}`. `periodic`, `neumann` and `dirichlet` mean `ring`, `free` and "
+        "`fixed`.",
     )
     force: Annotated[Force, BeforeValidator(lambda value: {} if value is None else value)] = Field(
         default_factory=lambda: Force.read({}), description="Damping, bias, any other force, and thermal noise."
@@ -183,11 +185,21 @@ class Posed:
     @cached_property
     def moved_vacuum(self) -> Notice | None:
         bias = self.setting.force.bias
-        if isinstance(bias, str) or not bias or self.domain.has_fixed_end:
+        if not self.forcing or isinstance(bias, str) or not bias or self.domain.has_fixed_end:
             return None
+        x = np.linspace(self.domain.left, self.domain.right, 513)
         if abs(bias) > 1:
-            return Notice("no-vacuum", f"a bias of {bias:g} leaves no vacuum, so u runs away everywhere")
-        if self.case.has_exact_solution or abs(np.sin(self.data.u(self._ends)[0])) < abs(bias) / 2:
+            # `extra` may hold the field against a stronger bias than sin u can.
+            fields = 4 * np.pi * abs(bias) * np.linspace(-1, 1, 1025)[:, None]
+            pull = np.sign(bias) * self.forcing.acceleration_at_rest(x[::64], fields)
+            if (pull > 0).all(axis=0).mean() > 0.5:
+                return Notice("no-vacuum", f"a bias of {bias:g} leaves no vacuum, so u runs away everywhere")
+        u = self.data.u(x)
+        is_flat = np.abs(np.gradient(u, x)) < _FLAT
+        if is_flat.mean() < 0.1 or np.cos(u[is_flat]).mean() < 0.9:
+            return None
+        # On the old vacuum nothing balances the bias.
+        if abs(self.forcing.acceleration_at_rest(x[is_flat], u[is_flat]).mean() - bias) < abs(bias) / 2:
             text = (
                 "a bias moves the vacuum to u = arcsin(bias), and the data stand on the old one, so the whole field "
                 "oscillates until it is damped; to avoid that, add arcsin(bias) to u in a `formula` case"

@@ -19,6 +19,7 @@ from sgpipe.integrators.level_settings import LEVEL_KEYS, level_time
 from sgpipe.integrators.level_stepper import Levels
 from sgpipe.integrators.noise import Thermal
 from sgpipe.integrators.settings import Time, steps_in
+from sgpipe.integrators.stability import forced_stability_limit, stability_limit
 from sgpipe.integrators.symmetry import Symmetric
 from sgpipe.integrators.system import System
 from sgpipe.runs import pairing
@@ -42,9 +43,6 @@ _UNDAMPED = Notice(
 @lru_cache(maxsize=256)
 def _lattice(scheme: type[Scheme], spacing: float, parameters: tuple[tuple[str, float], ...], dt: Any) -> Lattice:
     return Lattice(scheme, spacing, dict(parameters), dt)
-
-
-_stability_limit = lru_cache(maxsize=256)(Time.stability_limit)
 
 
 @cache
@@ -256,15 +254,20 @@ class RunSpec:
     @cached_property
     def fingerprint(self) -> str:
         """Of the parameters, the input data, and the revision of the code."""
-        return digest(self.resolved, self.data_digest, code_fingerprint(self.scheme))
+        return digest(self.resolved, self.data_digest, self.code_fingerprint)
+
+    @property
+    def code_fingerprint(self) -> str:
+        return code_fingerprint(self.scheme, tuple(self.parameters.items()), self.is_forced)
 
     def notices(self) -> list[Notice]:
         """What can be said of the run without computing it."""
         posed, forcing = self.posed, self.posed.forcing
         undamped = _UNDAMPED if forcing and forcing.is_damped and self.lattice.has_doubler else None
+        aliased = forcing.aliasing(self.sites, self.t_end) if forcing else None
         return [
             *self.case.notices(posed.frame, self.domain, self.spacing),
-            *filter(None, (posed.corner, posed.moved_vacuum, undamped)),
+            *filter(None, (posed.corner, posed.moved_vacuum, aliased, undamped)),
             *([] if self.has_own_step else self.time.notices(self.spacing, self.interval)),
         ]
 
@@ -294,13 +297,18 @@ class RunSpec:
 
     def first_step(self) -> float:
         """Where the search for a step that meets the tolerance starts."""
-        return min(0.25, 0.8 * self.stability_limit)
+        return 0.25 if self.is_fully_discrete else min(0.25, 0.8 * self.stability_limit)
 
-    @property
+    @cached_property
     def stability_limit(self) -> float:
-        if self.is_fully_discrete or self.time.method.stable_phase == math.inf:
+        """The step beyond which the run is surely unstable. It is infinite for a fully discrete step that is not."""
+        time, posed = self.time, self.posed
+        if self.has_own_step or (not self.is_fully_discrete and time.method.stable_phase == math.inf):
             return math.inf
-        return _stability_limit(self.time, self.lattice, self.ring_sites)
+        limit = stability_limit(time, self.lattice, self.ring_sites)
+        if posed.forcing and (response := posed.forcing.least_response(posed.ring_data, self.ring_x, self.t_end)):
+            return min(limit, forced_stability_limit(time, self.lattice, response))
+        return limit
 
     def check(self) -> None:
         """Raise Mismatch if the pairing makes no sense, and InputError if a value is impossible."""

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sgpipe.continuum.force_tree import Forcing
+from sgpipe.continuum.force_tree import Forcing, LinearForce, Shape
 from sgpipe.continuum.frames import FRAMES
 from sgpipe.continuum.ring import Array, Data
 from sgpipe.continuum.solitons import Solitons
@@ -18,6 +18,8 @@ from sgpipe.schemes.definition.force import ForceAtStart
 from sgpipe.schemes.definition.graph import Graph
 from sgpipe.schemes.definition.traced import Entry, call, trace
 from sgpipe.support.blame import mistake_in
+
+_LINEAR_SHAPE = Shape(("negative", ("add", ("multiply", "stiffness", "u"), ("multiply", "damping", "u_t"))), False)
 
 
 def fourier_multiplier(row: Source, k: Array, dx: float) -> Array:
@@ -83,7 +85,7 @@ class _Even:
 
 
 class Lattice:
-    """All here is of the unforced equations."""
+    """All here is of the unforced equations, or of those under a linear force that is the same on all sites."""
 
     def __new__(cls, scheme: Any = Scheme, *_: Any, **__: Any) -> "Lattice":
         from sgpipe.schemes.definition.level_lattice import LevelLattice  # a subclass
@@ -91,15 +93,24 @@ class Lattice:
         return super().__new__(LevelLattice if has_step(scheme) else cls)
 
     def __init__(
-        self, scheme: type[Scheme], dx: float, parameters: Mapping[str, float] | None = None, dt: float | None = None
+        self,
+        scheme: type[Scheme],
+        dx: float,
+        parameters: Mapping[str, float] | None = None,
+        dt: float | None = None,
+        force: LinearForce | None = None,
     ) -> None:
         """`dt` is the step of a fully discrete scheme."""
-        self.traced = trace(scheme, parameters)
+        self.traced = trace(scheme, parameters, _LINEAR_SHAPE if force else None)
+        self.force = force
         self.scheme = scheme(dx, self.traced.parameters)
         self.frame = FRAMES[scheme.frame]
         self.dx = dx
-        self.symbols = {"dx": dx}
+        self.symbols = {"dx": dx} | (force._asdict() if force else {})
         self.fields = len(scheme.fields)
+
+    def under(self, force: LinearForce) -> "Lattice":
+        return Lattice(type(self.scheme), self.dx, self.traced.parameters, self.symbols.get("dt"), force)
 
     def start(self, data: Data, x: Array, forcing: Forcing | None = None) -> Array:
         scheme = copy(self.scheme)  # the lattice is shared between runs

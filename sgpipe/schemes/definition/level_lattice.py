@@ -1,14 +1,14 @@
 """A fully discrete scheme at one spacing and step: its first levels, its linear waves and their stability."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from copy import copy
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from sgpipe.continuum.force_tree import Forcing
+from sgpipe.continuum.force_tree import Forcing, LinearForce
 from sgpipe.continuum.ring import Array, Data
 from sgpipe.schemes.definition.base import Scheme, has_own_step
 from sgpipe.schemes.definition.force import ForceAtStart
@@ -27,13 +27,20 @@ class LevelLattice(Lattice):
     has_doubler = False
 
     def __init__(
-        self, scheme: type[Scheme], dx: float, parameters: Mapping[str, float] | None = None, dt: float | None = None
+        self,
+        scheme: type[Scheme],
+        dx: float,
+        parameters: Mapping[str, float] | None = None,
+        dt: float | None = None,
+        force: LinearForce | None = None,
     ) -> None:
-        super().__init__(scheme, dx, parameters)
+        super().__init__(scheme, dx, parameters, force=force)
         self.dt = self.scheme.dt = self.symbols["dt"] = dx if has_own_step(scheme) else dt or DEFAULT_COURANT * dx
 
     def with_step(self, dt: float) -> "LevelLattice":
-        return self if dt == self.dt else LevelLattice(type(self.scheme), self.dx, self.traced.parameters, dt)
+        if dt == self.dt:
+            return self
+        return LevelLattice(type(self.scheme), self.dx, self.traced.parameters, dt, self.force)
 
     def start(self, data: Data, x: Array, forcing: Forcing | None = None) -> Array:
         return self.first_levels(data, x, forcing)[0]
@@ -88,19 +95,20 @@ class LevelLattice(Lattice):
         # A field that merely follows the others adds a root at 0, which is no wave.
         return np.sort(1j * np.log(growth[:, np.abs(growth).max(axis=0) > _GROWTH]) / self.dt, axis=-1)
 
-    def is_stable(self, k: Array) -> bool:
-        return bool(self.is_solvable(k).all() and np.abs(self._growth(k)).max() < 1 + _GROWTH)
+    def is_stable(self, k: Array, which: Callable[[Array], Any] = np.all) -> bool:
+        """Say whether all of these waves stay bounded, or with `np.any` whether one does."""
+        return bool(self.is_solvable(k).all() and which(np.abs(self._growth(k)).max(axis=-1) < 1 + _GROWTH))
 
-    def stability_limit(self, k: Array) -> float:
+    def stability_limit(self, k: Array, which: Callable[[Array], Any] = np.all) -> float:
         """Infinite if this step is stable. Else the longest one below it that is, or 0."""
-        if self.is_stable(k):
+        if self.is_stable(k, which):
             return math.inf
         low, high = self.dt / 2, self.dt
-        while not self.with_step(low).is_stable(k):
+        while not self.with_step(low).is_stable(k, which):
             low, high = low / 2, low
             if low < 1e-6 * self.dx:
                 return 0.0
         while high - low > 1e-6 * low:
             middle = (low + high) / 2
-            low, high = (middle, high) if self.with_step(middle).is_stable(k) else (low, middle)
+            low, high = (middle, high) if self.with_step(middle).is_stable(k, which) else (low, middle)
         return low
