@@ -2,6 +2,8 @@ import os
 
 import pytest
 
+from sgpipe.analysis.parallel import forget_user_code
+
 
 @pytest.fixture(scope="session", autouse=True)
 def kernel_cache(tmp_path_factory):
@@ -14,4 +16,5 @@ def kernel_cache(tmp_path_factory):
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    return tmp_path
+    yield tmp_path
+    forget_user_code()

@@ -1,4 +1,5 @@
 import json
+import os
 import re
 import subprocess
 import sys
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 import yaml
 
+from sgpipe.analysis.parallel import forget_user_code
 from sgpipe.pipeline import jobs
 from sgpipe.pipeline.batches import make_batches
 from sgpipe.runs.spec import RunSpec
@@ -86,6 +88,19 @@ def command(*words, succeeds=True, **options):
     done.output = done.stdout + done.stderr
     assert (done.returncode == 0) == succeeds, done.output
     return done
+
+
+def starting_with(code):
+    """An environment in which every Python process first runs this code, to act at an exact moment of its work."""
+    Path("hook").mkdir(exist_ok=True)
+    Path("hook/sitecustomize.py").write_text("import os, signal, sys\n" + code)
+    return {**os.environ, "PYTHONPATH": str(Path("hook").absolute()), "PYTHONDONTWRITEBYTECODE": "1"}
+
+
+def edit(name, old, new):
+    assert old in Path(name).read_text()
+    Path(name).write_text(Path(name).read_text().replace(old, new))
+    forget_user_code()
 
 
 def tables_only(*flags, study="study.yaml", **options):

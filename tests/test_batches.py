@@ -1,22 +1,24 @@
 """How runs are grouped into jobs changes no number, and causes no work."""
 
+import itertools
 import json
 import os
-import random
 import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
 import pytest
 import xarray
-from helpers import analyse, documented_plugin, run_times, table, write_study
+from helpers import analyse, documented_plugin, run_times, starting_with, table, write_study
 
 import sgpipe
+from sgpipe.integrators.system import Breakdown, System
 from sgpipe.pipeline import jobs
 from sgpipe.pipeline.batches import Batch, make_batches
+from sgpipe.pipeline.invocation import Invocation
+from sgpipe.runs.checkpoint import Work
 from sgpipe.study.plan import plan_file
 
 pytestmark = pytest.mark.usefixtures("folder")
@@ -69,29 +71,93 @@ def test_a_crash_costs_only_its_own_run(death):
     assert errors.status.tolist() == ["ok", "failed", "ok"] and "its process died twice" in errors.failure_cause[1]
 
 
+KILL = """
+def kill(event, arguments):
+    if event == "{event}" and str(arguments[{place}]).endswith("{ending}"):
+        seen.append(event)
+        if len(seen) == {count}:
+            os.killpg(0, signal.SIGKILL)
+seen = []
+sys.addaudithook(kill)
+"""
+
+
 @pytest.mark.slow
-def test_a_batch_killed_at_random_moments_loses_nothing():
-    settings = {"cases": scan(60), "t_end": 100, **SCAN}
+def test_a_batch_killed_at_each_step_of_storing_loses_nothing():
+    settings = {"cases": scan(10), **SCAN}
     analyse(write_study("calm.yaml", **settings))
     plan = plan_file(write_study(**settings))
-    order = json.dumps(json.loads(Batch(plan.runs, [1.0] * 60).order(plan)) | {"timed": False})
-    finished, rng = {}, random.Random(5)
-    for _ in range(4):
-        with subprocess.Popen(
-            [sys.executable, "-m", "sgpipe.pipeline.jobs", "solve", order], start_new_session=True
-        ) as job:
-            while len(run_times()) <= len(finished) and job.poll() is None:
-                time.sleep(0.002)
-            time.sleep(rng.uniform(0, 0.05))
-            if job.poll() is None:
-                os.killpg(job.pid, signal.SIGKILL)
-        assert finished.items() <= run_times().items()
+    order = json.dumps(json.loads(Batch(plan.runs, [1.0] * 10).order(plan)) | {"timed": False})
+    finished = {}
+    # Before the file is whole, before it has its name, before its checkpoint is removed, and before its lock is.
+    for event, place, ending, count in [
+        ("os.rename", 1, "/run", 2),
+        ("os.rename", 1, ".nc", 2),
+        ("shutil.rmtree", 0, ".checkpoint", 2),
+        ("os.remove", 0, ".lock", 3),
+    ]:
+        environment = starting_with(KILL.format(event=event, place=place, ending=ending, count=count))
+        words = [sys.executable, "-m", "sgpipe.pipeline.jobs", "solve", order]
+        assert subprocess.run(words, start_new_session=True, env=environment).returncode == -signal.SIGKILL
+        assert finished.items() < run_times().items()
         finished = run_times()
-    assert len(finished) < 60
     analyse(**settings)
     assert finished.items() < run_times().items() and not list(Path("results/study/runs").rglob(".*"))
     for run in plan.runs:
         xarray.testing.assert_equal(*(xarray.load_dataset(f"results/{name}/{run.file}") for name in ("study", "calm")))
+
+
+def dying(monkeypatch, dies):
+    """Let the solver's process die wherever `dies(calls so far in this process, t)`, with a checkpoint at each call."""
+    reached, calls = Work.reached, itertools.count(1)
+
+    def reached_or_dead(work, t, save):
+        if dies(next(calls), t):
+            os._exit(3)
+        reached(work, t, save)
+
+    monkeypatch.setattr(Work, "reached", reached_or_dead)
+
+
+LONG = {"cases": {"c": {"kind": "kink", "velocity": 0.3}}, "t_end": 8, "checkpoint": 1e-9, **SCAN}
+
+
+@pytest.mark.slow
+def test_a_run_goes_on_for_as_long_as_it_gets_further_between_deaths(monkeypatch):
+    analyse(write_study("calm.yaml", **LONG))
+    dying(monkeypatch, lambda calls, t: calls == 5)
+    analyse(**LONG)
+    (file,) = table("errors").run
+    xarray.testing.assert_equal(*(xarray.load_dataset(f"results/{name}/{file}") for name in ("study", "calm")))
+
+
+def test_a_run_that_is_given_up_keeps_its_checkpoint(monkeypatch):
+    with monkeypatch.context() as patch:
+        dying(patch, lambda calls, t: t > 6)
+        analyse(**LONG)
+    assert table("errors").failure_code.tolist() == ["crashed"]
+    next(iter(run_times())).unlink()
+    dying(monkeypatch, lambda calls, t: t < 5)  # which only a run from the start would meet
+    analyse(**LONG)
+    assert table("errors").status.tolist() == ["ok"]
+
+
+def test_a_forced_run_that_fails_destroys_nothing(monkeypatch):
+    analyse(**LONG)
+    plan = plan_file(Path("study.yaml"))
+    path, order = plan.folder / plan.runs[0].file, Batch(plan.runs, [1.0]).order(plan)
+    good = path.read_bytes()
+    Invocation(forces_all=True).write(plan.folder)
+    with monkeypatch.context() as patch:
+        dying(patch, lambda calls, t: True)
+        assert jobs.solve(order) == 1 and path.read_bytes() == good
+
+    def broken(*_):
+        raise Breakdown("it broke")
+
+    monkeypatch.setattr(System, "check", broken)
+    assert jobs.solve(order) == 0
+    assert [kept.read_bytes() for kept in (plan.folder / "superseded").rglob("*.nc")] == [good]
 
 
 @pytest.mark.slow

@@ -16,7 +16,17 @@ import numpy as np
 import psutil
 import pytest
 import xarray
-from helpers import CASES, analyse, command, documented_plugin, run_times, table, tables_only, write_study
+from helpers import (
+    CASES,
+    analyse,
+    command,
+    documented_plugin,
+    run_times,
+    starting_with,
+    table,
+    tables_only,
+    write_study,
+)
 
 import sgpipe
 
@@ -24,13 +34,13 @@ pytestmark = [pytest.mark.usefixtures("folder"), pytest.mark.slow]
 
 
 @contextmanager
-def running(study="study.yaml", stderr=subprocess.DEVNULL):
+def running(study="study.yaml", stderr=subprocess.DEVNULL, env=None):
     def as_in_a_terminal():  # the tests themselves may be a background job, which ignores Ctrl-C
         os.setsid()
         signal.signal(signal.SIGINT, signal.SIG_DFL)
 
     words = [sys.executable, "-m", "sgpipe", "run", study, "--cores", "2", "--until", "aggregate"]
-    process = subprocess.Popen(words, preexec_fn=as_in_a_terminal, stdout=subprocess.DEVNULL, stderr=stderr)
+    process = subprocess.Popen(words, preexec_fn=as_in_a_terminal, stdout=subprocess.DEVNULL, stderr=stderr, env=env)
     try:
         yield process
     finally:
@@ -40,9 +50,9 @@ def running(study="study.yaml", stderr=subprocess.DEVNULL):
 
 
 def wait_until(condition, process):
-    deadline = time.monotonic() + 180
+    deadline = time.monotonic() + 900  # only so that a fault cannot hang the tests
     while not condition():
-        assert (process is None or process.poll() is None) and time.monotonic() < deadline
+        assert ((process is None or process.poll() is None) and time.monotonic() < deadline) or condition()
         time.sleep(0.002)
 
 
@@ -72,7 +82,7 @@ def test_after_sigkill_the_same_command_finishes_the_study():
     finished = {}
     runs = Path("results/study/runs")
     moments = (
-        lambda: any(runs.rglob("*.lock")),
+        lambda: runs.exists(),
         lambda: len(run_times()) >= min(len(finished) + 2, 5),
         lambda: Path("results/study/tables/errors.csv").exists(),
     )
@@ -101,7 +111,7 @@ def test_a_missing_result_is_made_again():
 
 
 def test_a_live_run_keeps_its_lock_and_another_study_runs_beside_it():
-    write_study(t_end=1e7, spacings=0.1)
+    write_study(t_end=1e8, spacings=0.1)
     write_study("other.yaml", spacings=0.4)
     with running() as process:
         wait_until(lambda: any(Path("results/study/logs").rglob("N*.log")), process)
@@ -110,7 +120,7 @@ def test_a_live_run_keeps_its_lock_and_another_study_runs_beside_it():
         assert f"still working on results/study, as process {snakemake.pid} " in tables_only(succeeds=False).stderr
         tables_only(study="other.yaml")
         log = next(Path("results/study/logs").rglob("N*.log"))
-        wait_until(lambda: " left" in log.read_text(), None)
+        wait_until(lambda: " left" in log.read_text(), None)  # the run has 4e8 steps, and outlasts any wait
     assert table("errors", "other").status.tolist() == ["ok"]
 
 
@@ -150,29 +160,65 @@ def test_stale_truncated_and_foreign_files_are_named_with_the_command_that_mends
     assert Path("results/study/tables/errors.csv").read_bytes() == good
 
 
+# The solver waits for SIGTERM when it first reports its progress.
+PAUSE = """
+def pause(event, arguments):
+    if event == "open" and "/progress/N" in str(arguments[0]) and "w" in str(arguments[1]) and not paused:
+        paused.append(signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM]))
+        open("paused", "w").close()
+        signal.sigwait([signal.SIGTERM])
+        signal.pthread_sigmask(signal.SIG_SETMASK, paused[0])
+        signal.raise_signal(signal.SIGTERM)
+paused = []
+sys.addaudithook(pause)
+"""
+
+
 @pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGINT])
 def test_a_stopped_run_goes_on_from_its_checkpoint(stop):
-    sizes = {"spacings": 0.1, "t_end": 12_000, "reference": "none", "time": {"step": 0.25, "estimate": False}}
+    sizes = {"spacings": 0.1, "t_end": 120, "reference": "none", "time": {"step": 0.25, "estimate": False}}
     write_study(**sizes)
-    progress = Path("results/study/.state/progress")
-
-    with running() as process:
-        wait_until(lambda: any(path.read_text() for path in progress.glob("*")), process)
+    with running(env=starting_with(PAUSE)) as process:
+        wait_until(Path("paused").exists, process)
         process.send_signal(stop)
-        assert process.wait(60) == 128 + stop
+        assert process.wait() == 128 + stop
     assert not run_times() and any(Path("results/study/runs").rglob("*.checkpoint/*"))
     tables_only()
     unbroken = sgpipe.solve(
-        "finite-difference", CASES["kink"], spacing=0.1, length=48, t_end=12_000, snapshots=3, time=sizes["time"]
+        "finite-difference", CASES["kink"], spacing=0.1, length=48, t_end=120, snapshots=3, time=sizes["time"]
     )
     assert (xarray.load_dataset(next(iter(run_times()))).u == unbroken.u).all()
     assert not any(Path("results/study/runs").rglob(".*"))
 
 
-@pytest.mark.parametrize("delay", [0.15, 0.5, 1.2])
-def test_ctrl_c_during_start_up_gives_no_traceback(delay):
-    with running(write_study(t_end=1e7), stderr=subprocess.PIPE) as process:
-        wait_until(lambda: sum(psutil.Process(process.pid).cpu_times()[:2]) > 0.04, process)  # Python itself is up
-        time.sleep(delay)
-        os.killpg(process.pid, signal.SIGINT)
-        assert b"Traceback" not in process.communicate(timeout=60)[1] and process.returncode == 130
+# Ctrl-C, as the module is imported; "" stands for the very start of the process that runs Snakemake.
+INTERRUPT = """
+def interrupt(event, arguments):
+    if event == "import" and arguments[0] == {module!r} and not os.path.exists("interrupted"):
+        open("interrupted", "w").close()
+        os.killpg(0, signal.SIGINT)
+sys.addaudithook(interrupt)
+if "sgpipe.pipeline.driver" in sys.orig_argv:
+    interrupt("import", [""])
+"""
+
+
+@pytest.mark.parametrize("module", ["sgpipe.pipeline.commands", "", "snakemake.api", "sgpipe.study.plan"])
+def test_ctrl_c_during_start_up_gives_no_traceback(module):
+    environment = starting_with(INTERRUPT.format(module=module))
+    with running(write_study(), stderr=subprocess.PIPE, env=environment) as process:
+        assert b"Traceback" not in process.communicate()[1] and process.returncode == 130
+
+
+def test_a_results_folder_that_cannot_be_written_gives_no_traceback():
+    """As root can write anywhere, a hook refuses in the system's place."""
+    refuse = """
+def refuse(event, arguments):
+    writes = event in ("os.mkdir", "os.remove", "os.utime") or (event == "open" and arguments[2] & 3)
+    if writes and "results" in str(arguments[0]).split("/"):
+        raise PermissionError(13, "Permission denied", str(arguments[0]))
+sys.addaudithook(refuse)
+"""
+    write_study(spacings=0.8)
+    output = tables_only(env=starting_with(refuse), succeeds=False).output
+    assert "Permission denied: 'results/study" in output and "Traceback" not in output

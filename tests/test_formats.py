@@ -71,3 +71,11 @@ def test_a_run_has_what_a_cf_checker_asks_for():
     assert run.Conventions == "CF-1.11" and run.history and not re.search(r"\d", run.history)
     assert not any("axis" in variable.attrs for variable in run.variables.values())
     assert {"numpy", "scipy", "numba", "llvmlite", "mpmath"} <= set(json.loads(run.versions))
+
+
+@pytest.mark.parametrize("keys", [{}, {"x_min": 0.1}, {"ends": "free"}])
+def test_times_and_sites_can_be_selected_as_typed(keys):
+    pulse = {"kind": "formula", "u": "0", "u_t": "sech(x - 9)"}
+    run = sgpipe.solve("finite-difference", pulse, spacing=0.1, length=32, t_end=3, snapshots={"every": 0.1}, **keys)
+    typed = [k / 10 for k in range(1, 31)]
+    assert run.u.sel(t=typed, x=typed).shape == (30, 30)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import sgpipe
+from sgpipe.continuum.force import Force
 from sgpipe.support.formula import Formula
 
 
@@ -131,3 +132,9 @@ def test_a_formula_gives_what_the_named_kind_gives(scheme):
         for case in (formula, {"kind": "antikink", "velocity": 0.6})
     ]
     assert np.abs(runs[0].u - runs[1].u).max() < 1e-10
+
+
+@pytest.mark.parametrize("key", ["extra", "bias"])
+def test_a_slip_in_a_force_is_answered_with_its_names(key):
+    with pytest.raises(ValueError, match=r"did you mean 'u_t'\? Choose from: x, t, u, u_t, u_x"):
+        Force.read({key: "-0.1 * ut"})

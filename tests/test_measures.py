@@ -233,3 +233,13 @@ def test_no_departure_is_claimed_once_the_reference_is_gone():
     )
     assert table("departure").spacing.tolist() == [0.8]  # it left before the seam mattered
     assert table("measure_notes")[["spacing", "note_code"]].values.tolist() == [[0.05, "reference-in-doubt"]]
+
+
+def test_measures_of_the_unforced_lattice_decline_a_force():
+    double = {"kind": "kink", "force": {"extra": "-sin(2*u)/2"}}
+    keys = {"spacings": 1, "length": 64, "reference": "none", "analyses": ["barrier", "dispersion"]}
+    analyse(cases={"double": double}, **keys)
+    assert table("barrier").empty and table("dispersion").empty
+    assert table("measure_notes").note_code.tolist() == ["under-force"] * 2
+    analyse(cases={"double": double, "plain": {"kind": "kink", "ends": "free"}}, **keys)
+    assert table("barrier").barrier.tolist() == pytest.approx([0.0253642], rel=1e-5)

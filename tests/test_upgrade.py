@@ -1,16 +1,16 @@
-"""A results folder of version 0.1 goes on as it is, and what must be solved again is kept."""
+"""A results folder of an older release goes on as it is, and what must be solved again is kept."""
 
 import shutil
-import sys
 import tarfile
 from pathlib import Path
 
 import pytest
 import xarray
-from helpers import DATA, ROOT, analyse, command, table
+from helpers import DATA, ROOT, analyse, command, edit, table
 
 import sgpipe
 from sgpipe.runs import identity
+from sgpipe.study.plan import plan_file
 from sgpipe.support.plugins import load_module
 from sgpipe.support.source import definition_digest
 
@@ -38,26 +38,29 @@ def changed_since(before):
     return sorted(f"{path.parts[-3]}/{path.parts[-2]}" for path, now in stored().items() if before.get(path) != now)
 
 
-def edit(name, old, new):
-    assert old in Path(name).read_text()
-    Path(name).write_text(Path(name).read_text().replace(old, new))
+def unpacked(release):
+    with tarfile.open(DATA / f"results-{release}.tar.xz") as archive:
+        archive.extractall(filter="data")
+    assert len(stored()) == {"0.1": 8, "0.2": 11}[release]
+    return stored()
 
 
 @pytest.fixture
 def before(folder):
-    with tarfile.open(DATA / "results-0.1.tar.xz") as archive:
-        archive.extractall(filter="data")
-    assert len(stored()) == 8
-    return stored()
+    return unpacked("0.1")
 
 
-@pytest.mark.parametrize("with_records", [True, False])
+@pytest.mark.parametrize("release", ["0.1", "0.2"])
 @pytest.mark.parametrize(
-    "words",
-    [("sgpipe", "run", "old.yaml"), ("snakemake", "-s", ROOT / "Snakefile", "--configfile", "old.yaml", "--cores", 2)],
+    ("words", "with_records"),
+    [
+        (("sgpipe", "run", "old.yaml"), False),
+        (("snakemake", "-s", ROOT / "Snakefile", "--configfile", "old.yaml", "--cores", 2), True),
+    ],
     ids=["sgpipe", "snakemake"],
 )
-def test_an_upgrade_solves_and_rewrites_no_run(before, words, with_records):
+def test_an_upgrade_solves_and_rewrites_no_run(folder, release, words, with_records):
+    before = unpacked(release)
     errors = table("errors", "old")
     if not with_records:
         shutil.rmtree(".snakemake")
@@ -68,7 +71,35 @@ def test_an_upgrade_solves_and_rewrites_no_run(before, words, with_records):
     assert (OLD / "report.html").stat().st_size > 10_000 and not (OLD / "superseded").exists()
     now = table("errors", "old")
     assert set(errors) <= set(now) and now.run.tolist() == errors.run.tolist()
-    assert now.error_max.values == pytest.approx(errors.error_max.values, rel=1e-3)
+    assert now.error_max.values == pytest.approx(errors.error_max.values, rel=1e-3, nan_ok=True)
+
+
+def test_results_of_the_second_release_open_from_python(folder):
+    unpacked("0.2")
+    results = sgpipe.open_results(OLD)
+    assert results.sweep("warm").peak.shape == (1, 1, 2)
+    assert results.run(scheme="made", case="driven").u.shape == (3, 31)
+
+
+def test_runs_under_the_names_of_another_processor_are_found(folder):
+    before = unpacked("0.2")
+    plan = plan_file(Path("old.yaml"))
+    assert {OLD / run.file for run in (*plan.runs, *plan.references)} == before.keys()
+    assert sum(bool(run.stored_as) for run in (*plan.runs, *plan.references)) == 7
+    edit("old.yaml", "sinh(0.2)", "0.201336002541094")  # a typed number is meant to its last digit
+    assert sum(not (OLD / run.file).exists() for run in plan_file(Path("old.yaml")).runs) == 2
+
+
+def test_after_an_upgrade_a_plugin_counts_by_what_it_computes(folder):
+    before = unpacked("0.2")
+    analyse(Path("old.yaml"))
+    edit("made.py", "def peak(run):", "def height(run):")  # the name of a local variable of the scheme
+    edit("old.yaml", "peak", "height")
+    analyse(Path("old.yaml"))
+    assert stored() == before
+    edit("made.py", "make(1.0)", "make(2.0)")
+    analyse(Path("old.yaml"))
+    assert changed_since(before) == ["made/derived", "made/derived", "made/driven"]
 
 
 def test_old_results_open_from_python(before):
@@ -157,12 +188,9 @@ Mine.order = 2
         ("mine.py", "import cos, sin", "import sin, tan", False),
     ],
 )
-def test_a_plugin_counts_through_what_its_scheme_can_reach(folder, monkeypatch, name, old, new, counts):
-    monkeypatch.syspath_prepend(folder)
-    monkeypatch.delitem(sys.modules, "its_helper", raising=False)
+def test_a_definition_counts_through_what_it_can_reach(folder, name, old, new, counts):
     Path("its_helper.py").write_text("BASE = 1\nOTHER = 1\nMASS = 2 * BASE\n")
     Path("mine.py").write_text(PLUGIN)
     first = definition_digest(load_module(Path("mine.py")).Mine)
     edit(name, old, new)
-    definition_digest.cache_clear()
     assert (definition_digest(load_module(Path("mine.py")).Mine) != first) == counts

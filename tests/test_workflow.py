@@ -3,10 +3,13 @@
 import os
 import re
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
+import xarray
 from helpers import CASES, REFERENCE, ROOT, command, documented_plugin, run_times, table, tables_only, write_study
 
 from sgpipe.pipeline.lock import lock_study
@@ -82,8 +85,9 @@ def test_an_edit_to_the_source_reruns_just_what_depends_on_it(folder):
 
     write_study(spacings=0.4)
     command("sgpipe", "run", "study.yaml", **options)
-    assert planned_after_editing("runs/march.py", "integrators/gauss.py") == set()
+    assert planned_after_editing("pipeline/display.py") == set()
     assert planned_after_editing("report/page.py") == {"figures"}
+    assert planned_after_editing("continuum/solitons.py", "runs/march.py") == {"aggregate", "figures"}
     assert planned_after_editing("schemes/finite_difference.py") == {"verify", "aggregate", "figures"}
 
 
@@ -171,6 +175,38 @@ def test_another_workflow_imports_ours_as_a_module():
         assert f"as process {os.getpid()} on" in command(*words, succeeds=False).output
     command(*words)
     assert table("orders", "inner").verdict.tolist() == ["ok"]
+    first = run_times("inner")
+    command(*words, "--forcerun", "sg_solve")
+    assert not first.items() & run_times("inner").items()
+
+
+def test_what_is_forced_is_solved_again_from_the_start():
+    sizes = {"spacings": [0.8, 0.4], "snapshots": {"every": 1}, "time": {"step": 0.1}}
+    write_study(**sizes)
+    tables_only()
+    first = run_times()
+    target = next(iter(first))
+    command("sgpipe", "run", "study.yaml", "--force", target)
+    assert [path for path, time in run_times().items() if first[path] != time] == [target]
+
+    write_study(**sizes, t_end=4)
+    tables_only("--forceall")
+    longer = run_times().keys() - first.keys()
+    assert len(longer) == 2 and not any("extended_from" in xarray.load_dataset(path).attrs for path in longer)
+
+
+def test_a_measure_that_raised_is_tried_again_and_can_import_a_module_beside_it():
+    Path("code").mkdir()
+    Path("code/beside.py").write_text("def read(): return float(open('factor.txt').read())")
+    Path("code/mine.py").write_text("import beside, sgpipe\n@sgpipe.measure\ndef mine(run): return beside.read()")
+    write_study(spacings=0.8, plugins="code/mine.py", analyses="mine")
+    assert subprocess.run([Path(sys.executable).with_name("sgpipe"), "check", "study.yaml"]).returncode == 0
+    tables_only()
+    assert table("measure_notes").note_code.tolist() == ["raised"]
+    Path("factor.txt").write_text("2.5")
+    tables_only()
+    assert table("measures").mine.tolist() == [2.5]
+    assert "Nothing to be done" in tables_only("--dry-run").output
 
 
 def test_aggregating_on_a_distributed_scheduler():
@@ -179,7 +215,9 @@ def test_aggregating_on_a_distributed_scheduler():
     from sgpipe.analysis.parallel import dask_map
     from sgpipe.support.errors import InputError
 
-    write_study()
+    Path("beside.py").write_text("LEVEL = 1")
+    Path("mine.py").write_text("import beside, sgpipe\n@sgpipe.measure\ndef level(run): return beside.LEVEL")
+    write_study(plugins="mine.py", analyses="level")
     tables_only()
     local = Path("results/study/tables/errors.csv").read_bytes()
     settings = {"host": "127.0.0.1", "dashboard_address": None, "n_workers": 1}
@@ -187,6 +225,9 @@ def test_aggregating_on_a_distributed_scheduler():
         shutil.rmtree("results/study/.state/records")  # or there would be nothing to reduce
         tables_only("--forcerun", "aggregate", "--config", f"dask_scheduler={cluster.scheduler_address}")
         assert cluster.scheduler.n_tasks > 0
+        Path("beside.py").write_text("LEVEL = 22")  # while the worker has the module imported
+        tables_only("--config", f"dask_scheduler={cluster.scheduler_address}")
+        assert table("measures").level.tolist() == [22] * 3
     assert Path("results/study/tables/errors.csv").read_bytes() == local
     with (
         LocalCluster(threads_per_worker=2, processes=False, protocol="tcp", **settings) as cluster,

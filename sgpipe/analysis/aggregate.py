@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 from sgpipe.analysis.latex import to_latex
+from sgpipe.analysis.measuring import has_raised
 from sgpipe.analysis.parallel import dask_map
 from sgpipe.analysis.reduction import Reduction
 from sgpipe.analysis.series import build_series, fill_errors
@@ -24,6 +25,10 @@ def aggregate(study: Path, verifications: list[Path], workers: int, scheduler: s
         results = reduction.results()
         series = build_series(results, plan.uses_reference)
         reduction.fill_distances(series)
+    if any(has_raised(outcome) for result in results for outcome in result.measured.values()):
+        files.write_text(folder / outputs.MEASURE_RAISED, "")
+    else:
+        files.remove(folder / outputs.MEASURE_RAISED)
     fill_errors(results, series)
     made = Tabulation(plan, results, series, [row for path in verifications for row in json.loads(path.read_text())])
     axes = {key: [run.axes.get(key) for run in plan.runs] for key in {key: None for r in plan.runs for key in r.axes}}

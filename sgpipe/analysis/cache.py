@@ -8,16 +8,14 @@ from typing import Any
 
 from sgpipe.study import outputs
 from sgpipe.support import files
+from sgpipe.support.bundled import table_sources
 from sgpipe.support.source import digest
-
-_PACKAGE = Path(__file__).parents[1]
 
 
 @cache
-def _source_digest() -> str:
-    """Of all of sgpipe that can decide a number in the tables."""
-    sources = (file for file in sorted(_PACKAGE.rglob("*.py")) if file.parent.name not in ("report", "pipeline"))
-    return hashlib.sha256(b"".join(file.read_bytes() for file in sources)).hexdigest()
+def source_digest() -> str:
+    """A hash of sgpipe's source, as it was when this process first asked."""
+    return hashlib.sha256(b"".join(file.read_bytes() for file in table_sources())).hexdigest()
 
 
 def file_key(path: Path, fingerprint: str) -> str:
@@ -34,7 +32,7 @@ class Cache(dict[str, Any]):
 
     def __init__(self, folder: Path, name: str, version: str = "") -> None:
         self._path = folder / outputs.STATE / "records" / f"{name}.json"
-        self._version = digest(_source_digest(), version)
+        self._version = digest(source_digest(), version)
         try:
             super().__init__(json.loads(self._path.read_bytes())[self._version])
         except (OSError, ValueError, KeyError, TypeError):

@@ -11,7 +11,10 @@ from typing import Any
 
 import dask
 
+from sgpipe.analysis import measuring
+from sgpipe.analysis.cache import source_digest
 from sgpipe.support.errors import InputError
+from sgpipe.support.plugins import forget_plugins
 
 Function = Callable[[Any], Any]
 Map = Callable[[Function, Sequence[Any]], list[Any]]
@@ -47,6 +50,12 @@ def _map_locally(function: Function, items: Sequence[Any], workers: int) -> list
     return done
 
 
+def forget_user_code() -> None:
+    """Make a worker that outlasts a study forget the user's code, which may have been edited since."""
+    forget_plugins()
+    measuring.load.cache_clear()
+
+
 @contextmanager
 def dask_map(workers: int, address: str = "") -> Iterator[Map]:
     """On up to `workers` local processes, or on the dask.distributed scheduler at `address`."""
@@ -72,4 +81,7 @@ def dask_map(workers: int, address: str = "") -> Iterator[Map]:
                 f"dask_scheduler: a worker at {address} has {max(threads.values())} threads, and netCDF4 is "
                 "not thread-safe; start the workers with `dask worker --nthreads 1`"
             )
+        client.run(forget_user_code)
+        if set(client.run(source_digest).values()) != {source_digest()}:
+            raise InputError(f"dask_scheduler: a worker at {address} runs another version of sgpipe; restart it")
         yield partial(_map, parts=len(threads) * _TASKS_PER_WORKER, scheduler=client)

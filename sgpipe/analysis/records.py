@@ -10,10 +10,12 @@ import numpy as np
 
 from sgpipe.analysis import measuring
 from sgpipe.analysis.measuring import Outcome, Wanted
-from sgpipe.analysis.trend import drifts
+from sgpipe.analysis.trend import drifts, sampled
 from sgpipe.continuum.ring import Array
 from sgpipe.continuum.ring_solution import RingSolution
 from sgpipe.measures.definition import Errors, each_snapshot
+from sgpipe.runs.balance import lost_run
+from sgpipe.runs.continuation import stale_levels
 from sgpipe.runs.spec import RunSpec
 from sgpipe.runs.storage import BadRunFile, open_run
 from sgpipe.support.notices import Notice
@@ -78,7 +80,9 @@ def lattice_step(spec: RunSpec) -> float | None:
 
 def measure_lattice(task: Task) -> Outcome:
     with chdir(task.working_folder):
-        return measuring.apply(measuring.load(*task.measures), [RunSpec.from_json(task.spec).lattice])
+        chosen, spec = measuring.load(*task.measures), RunSpec.from_json(task.spec)
+        declined = chosen.declines(spec)
+        return {"notes": [declined]} if declined else measuring.apply(chosen, [spec.lattice])
 
 
 def distance_between(task: Task) -> Record:
@@ -111,6 +115,8 @@ class _Run:
         if self._attributes["status"] != "ok":
             return {}
         chosen = measuring.load(wanted)
+        if declined := chosen.declines(self._spec):
+            return {"notes": [declined]}
         arguments = {"run": self._dataset, "spec": lambda: self._spec, "errors": self._history}
         return measuring.apply(chosen, [arguments[name]() for name in chosen.measure.takes])
 
@@ -128,7 +134,9 @@ class _Run:
             known = _FIRST_NOTICES.items()
             codes = [next((c for start, c in known if text.startswith(start)), "tolerance-missed") for text in texts]
             flagged = "tolerance-missed" in codes
-        today = self._spec.notices()
+        lost = lost_run(self._spec, self._attributes.get("time_error"), sampled(self._file))
+        stale = stale_levels(self._spec, codes) if self._attributes["status"] == "ok" else None
+        today = [*self._spec.notices(), *filter(None, [lost, stale])]
         stored = [Notice(code, text) for code, text in zip(codes, texts, strict=False)]
         notices = [*today, *(old for old in stored if all(old.code != new.code for new in today))]
         return {

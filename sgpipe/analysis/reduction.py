@@ -42,7 +42,7 @@ class Reduction:
 
     def _on_files(self, function: Callable[[Task], Record], tasks: list[Task]) -> list[Record]:
         keys = [_key(task) for task in tasks]
-        found = self._each(function, dict(zip(keys, tasks, strict=True)), Cache(self._folder, function.__name__))
+        found = self._each(function, dict(zip(keys, tasks, strict=True)), self._cache(function.__name__))
         return [found[key] for key in keys]
 
     def results(self) -> list[Result]:
@@ -67,13 +67,16 @@ class Reduction:
         return results
 
     def _measure_cache(self, chosen: Chosen) -> Cache:
-        return Cache(self._folder, f"measure-{digest(chosen.measure.name)}", chosen.digest)
+        return self._cache(f"measure-{digest(chosen.measure.name)}", chosen.digest)
+
+    def _cache(self, name: str, version: str = "") -> Cache:
+        return Cache(self._folder, name, digest(version, self._plan.plugin_sources))
 
     def _reduce(self, tasks: list[Task]) -> list[dict[str, Record]]:
         """A file is opened once for all that is missing of it."""
         measures = {name: chosen for name, chosen in self._plan.measures.items() if not chosen.measure.is_of_lattice}
         wanted = [Wanted.of(chosen) for chosen in measures.values()]
-        caches = {RECORD: Cache(self._folder, "runs")} | {name: self._measure_cache(c) for name, c in measures.items()}
+        caches = {RECORD: self._cache("runs")} | {name: self._measure_cache(c) for name, c in measures.items()}
         keys, new = [_key(task) for task in tasks], {}
         for key, task in zip(keys, tasks, strict=True):
             missing = tuple(one for one in wanted if key not in caches[one.name])
@@ -89,7 +92,7 @@ class Reduction:
     def _of_lattices(self, chosen: Chosen) -> list[Outcome]:
         """One for each run. The runs of one lattice share the same object."""
         runs, wanted = self._plan.runs, (Wanted.of(chosen),)
-        keys = [_lattice_key(run.spec) for run in runs]
+        keys = [_lattice_key(run.spec, chosen) for run in runs]
         tasks = {key: self._task(run, measures=wanted) for key, run in dict(zip(keys, runs, strict=True)).items()}
         found = self._each(records.measure_lattice, tasks, self._measure_cache(chosen))
         return [found[key] for key in keys]
@@ -105,9 +108,9 @@ def _key(task: Task) -> str:
     return digest(task.spec, task.is_exact, file_key(*task.file), task.reference and file_key(*task.reference))
 
 
-def _lattice_key(spec: RunSpec) -> str:
-    scheme: Any = spec.scheme
-    return repr((code_fingerprint(scheme), scheme.name, spec.parameters, spec.spacing, lattice_step(spec)))
+def _lattice_key(spec: RunSpec, chosen: Chosen) -> str:
+    code = code_fingerprint(spec.scheme, tuple(spec.parameters.items()))
+    return repr((code, spec.scheme.name, spec.parameters, spec.spacing, lattice_step(spec), chosen.declines(spec)))
 
 
 def _lasts(found: Record) -> bool:

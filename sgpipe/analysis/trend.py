@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sgpipe.continuum.ring import Array
+from sgpipe.runs import balance
 from sgpipe.runs.spec import RunSpec
 
 # A few periods of the slowest linear wave. Before that, one swing looks like a trend.
 _SHORTEST_TIME = 20.0
 _FEWEST_SAMPLES = 16
 _EPSILON = float(np.finfo(float).eps)
-_VACUUM = 1e-24  # an energy that is too small to divide by
-_LEAST_SHARE = 1e-3  # of the largest energy: a driven run may begin with nothing but rounding
+_LEAST_SECULAR = 1e-10  # rounding can be biased, and then adds up in proportion to the steps
 
 
 class Drift(NamedTuple):
@@ -24,6 +24,10 @@ class Drift(NamedTuple):
 def _slope(t: Array, values: Array) -> float:
     centred = t - t.mean()
     return float((centred * values).sum() / (centred**2).sum())
+
+
+def _growing(size: float, rate: float) -> Drift:
+    return Drift(size, "secular", rate) if size > _LEAST_SECULAR else Drift(size, "rounding", None)
 
 
 def drift(t: Array, change: Array, noise: float) -> Drift:
@@ -40,27 +44,21 @@ def drift(t: Array, change: Array, noise: float) -> Drift:
     steps = np.diff(means) * np.sign(means[-1] - means[0])
     # One step, as after a collision, moves the mean once; a trend moves it in every quarter.
     if steps.min() > 0.1 * steps.mean() and steps.sum() > max(spreads.mean(), noise):
-        return Drift(size, "secular", _slope(t, change))
+        return _growing(size, _slope(t, change))
     if (spreads[1:] > 1.15 * spreads[:-1]).all() and spreads[-1] > 2 * spreads[0]:
-        return Drift(size, "secular", _slope(t, np.maximum.accumulate(np.abs(change))))
+        return _growing(size, _slope(t, np.maximum.accumulate(np.abs(change))))
     return Drift(size, "bounded", None)
 
 
-def relative_changes(run: Any) -> dict[str, Array]:
-    """Each sampled invariant's change since t = 0, over the energy. `run` is an open file or a Dataset."""
+def sampled(run: Any) -> dict[str, Array]:
+    """The invariants and the work at the times `t_sample`. `run` is an open file or a Dataset."""
     names = [name for name in ("energy", "momentum", "continuum_energy", "work") if f"{name}_sampled" in run.variables]
-    series = {name: np.asarray(run[f"{name}_sampled"][:]) for name in names}
-    if "work" in series:  # damping can take the energy to 0, so the scale is its largest value so far
-        largest = np.maximum.accumulate(np.abs(series.get("energy", [0.0])))
-        if largest[-1] < _VACUUM:
-            return {}
-        balance = series["energy"] - series["work"]
-        return {"energy": (balance - balance[0]) / np.maximum(largest, _LEAST_SHARE * largest[-1])}
-    continuum = abs(series["continuum_energy"][0])
-    own = abs(series.get("energy", series["continuum_energy"])[0])
-    if min(own, continuum) < _VACUUM:
-        return {}
-    return {name: (v - v[0]) / (continuum if name == "continuum_energy" else own) for name, v in series.items()}
+    return {name: np.asarray(run[f"{name}_sampled"][:]) for name in names}
+
+
+def relative_changes(run: Any) -> dict[str, Array]:
+    """Each sampled invariant's change since t = 0, over the energy."""
+    return balance.relative_changes(sampled(run))
 
 
 def drifts(run: Any, spec: RunSpec) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from sgpipe.support.errors import InputError, located
 from sgpipe.support.formula import Formula
+from sgpipe.support.scope import names_in_scope
 from sgpipe.support.validation import Model, Number, Whole, number
 
 FIELDS = ("u", "u_t", "u_x")
@@ -19,7 +20,14 @@ _USES_VARIABLE = re.compile(rf"(?<!\w)({'|'.join(_VARIABLES)})(?![^\W²³])")
 def _number_or_formula(value: Any) -> Any:
     if isinstance(value, str) and _USES_VARIABLE.search(value):
         return value.strip()
-    return 0.0 if value is None else number(value)
+    try:
+        return 0.0 if value is None else number(value)
+    except InputError:
+        # A slip such as ut for u_t must be answered with the names that a force may use.
+        names = [*_VARIABLES, *(name for name in names_in_scope() if name not in _VARIABLES)]
+        if isinstance(value, str) and Formula(value, names).names.intersection(_VARIABLES):
+            return value.strip()
+        raise
 
 
 Term = Annotated[float | str, BeforeValidator(_number_or_formula)]

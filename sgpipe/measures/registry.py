@@ -10,6 +10,7 @@ from typing import Any
 
 from sgpipe.measures.definition import Finding, Label, Measure, Table
 from sgpipe.measures.options import options_model, written
+from sgpipe.runs.spec import RunSpec
 from sgpipe.support.blame import blaming
 from sgpipe.support.errors import InputError, located
 from sgpipe.support.notices import Notice
@@ -38,11 +39,23 @@ class Chosen:
     @cached_property
     def digest(self) -> str:
         function = self.measure.function
+        if not self.plugin:  # sgpipe's own source is watched as a whole
+            return digest(self.measure.name, self.options)
         module = sys.modules[function.__module__]
         # One that a call made, rather than a `def` at the top of its file, may depend on any line there.
         is_plain = getattr(module, function.__qualname__, None) is self.measure and not function.__closure__
-        more = "" if is_plain else source_of(load_module(self.plugin) if self.plugin else module)
+        more = "" if is_plain else source_of(load_module(self.plugin))
         return digest(definition_digest(function), more, self.options)
+
+    def declines(self, spec: RunSpec) -> Notice | None:
+        """Why a built-in measure gives no value for this run, if the run has something that it does not consider."""
+        if self.plugin:
+            return None
+        if spec.setting.force.acts and "force" not in self.measure.considers:
+            return Notice("under-force", "it holds only without a force, so it gives no value under one", True)
+        if not spec.domain.is_ring and "ends" not in self.measure.considers:
+            return Notice("with-ends", "it holds only on a ring, so it gives no value on a segment", True)
+        return None
 
     def check(self, specs: list[Any]) -> None:
         if self.measure.check:

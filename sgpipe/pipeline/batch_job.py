@@ -8,19 +8,21 @@ import signal
 import sys
 import time
 import traceback
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 from sgpipe.pipeline import stored
-from sgpipe.pipeline.lock import sole_writer
+from sgpipe.pipeline.invocation import Invocation
+from sgpipe.pipeline.lock import lock_file, sole_writer
 from sgpipe.pipeline.progress import JobStatus
-from sgpipe.runs import execute, reference
+from sgpipe.runs import checkpoint, execute, reference
+from sgpipe.runs.older_releases import stored_identity
 from sgpipe.runs.spec import RunSpec
 from sgpipe.study import outputs
+from sgpipe.support import files
 from sgpipe.support.errors import InputError
 from sgpipe.support.imports import hidden
 from sgpipe.support.signals import handling
@@ -29,17 +31,18 @@ log = logging.getLogger("sgpipe")
 
 
 class BatchJob:
-    def __init__(self, order: str, may_retry: bool) -> None:
-        """`order` is from `Batch.order`. `may_retry` says that a failed job is tried again, with more memory."""
-        self._order, self._may_retry = json.loads(order), may_retry
+    def __init__(self, order: str, attempt: int) -> None:
+        """`order` is from `Batch.order`. `attempt` counts from 1; a job that is tried again gets more memory."""
+        self._order = json.loads(order)
         self._folder, self._runs = Path(self._order["folder"]), self._order["runs"]
+        self._invocation = Invocation.read(self._folder)
+        self._may_retry = attempt <= self._invocation.retries
         self._fork = multiprocessing.get_context("fork")
         self._next, self._unfinished = (self._fork.RawValue("q", 0) for _ in range(2))
-        self._forced_since = float(os.environ.get("SGPIPE_FORCED_SINCE") or 0)
 
     def run(self) -> int:
         """The exit code: 0 if every run has its file."""
-        crashes: Counter[int] = Counter()
+        deaths: set[tuple[str, int]] = set()  # each run's file, with the steps that its checkpoint held
         while self._next.value < len(self._runs):
             worker = self._fork.Process(target=self._work)
             worker.start()
@@ -48,22 +51,29 @@ class BatchJob:
             if stops or worker.exitcode in (128 + signal.SIGTERM, -signal.SIGTERM):
                 return 128 + signal.SIGTERM
             if self._next.value < len(self._runs):
-                crashes[self._next.value] += 1
-                self._after_crash(worker.exitcode or 0, is_first=crashes[self._next.value] == 1)
+                file = self._runs[self._next.value][0]
+                death = file, checkpoint.steps_saved(self._folder / file)
+                self._after_crash(worker.exitcode or 0, is_stuck=death in deaths)
+                deaths.add(death)
         return int(self._unfinished.value > 0)
 
-    def _after_crash(self, exit_code: int, is_first: bool) -> None:
+    def _after_crash(self, exit_code: int, is_stuck: bool) -> None:
+        """A run is tried again for as long as its checkpoint gets further between two deaths."""
         file, description, *_ = self._runs[self._next.value]
+        path = self._folder / file
         how = signal.Signals(-exit_code).name if exit_code < 0 else f"exit code {exit_code}"
         how += ", as when memory runs out" if exit_code == -signal.SIGKILL else ""
         log.warning("%s: its process died (%s)", file, how)
-        if is_first:
+        if not is_stuck:
             return
-        if exit_code == -signal.SIGKILL and self._may_retry:
-            self._give_up(f"{file}: its process died twice ({how})")
-        else:
-            cause = f"its process died twice ({how}); delete its file to try again"
-            execute.store_failure(RunSpec.from_json(description), self._folder / file, "crashed", cause)
+        with sole_writer(path):
+            if path.exists():
+                self._give_up(f"{file}: its process died twice ({how}); the run that was stored before is kept")
+            elif exit_code == -signal.SIGKILL and self._may_retry:
+                self._give_up(f"{file}: its process died twice ({how})")
+            else:
+                cause = f"its process died twice ({how}); delete its file to try again"
+                execute.store_failure(RunSpec.from_json(description), path, "crashed", cause)
         self._next.value += 1
 
     def _give_up(self, problem: str) -> None:
@@ -81,8 +91,12 @@ class BatchJob:
             file, description, is_reference, _ = self._runs[index]
             try:
                 spec = RunSpec.from_json(description)
-                if self._is_wanted(spec, file, told):
-                    self._solve(spec, file, is_reference, status, index)
+                if self._is_wanted(spec, file, told) or lock_file(self._folder / file).exists():
+                    with sole_writer(self._folder / file):
+                        if self._is_wanted(spec, file, told):  # another job may have solved it meanwhile
+                            self._solve(spec, file, is_reference, status, index)
+                        else:  # or was killed before it had cleared up
+                            files.remove(checkpoint.folder_of(self._folder / file))
             except (InputError, OSError, MemoryError) as error:
                 self._give_up(str(error) or f"{file}: out of memory")
             except Exception:
@@ -101,19 +115,24 @@ class BatchJob:
                 told.add(group)
                 print(f"Runs of {group} are solved again: {reason}. The old files are in {kept.parent}", flush=True)
             return True
-        return path.stat().st_mtime < self._forced_since
+        return path.stat().st_mtime < self._invocation.trusted_since(file)
 
     def _solve(self, spec: RunSpec, file: str, is_reference: bool, status: JobStatus, index: int) -> None:
         _import_xarray()
         path = self._folder / file
         options: dict[str, Any] = {"solver": reference.solve_reference} if is_reference else {}
         options |= {"timed": self._order["timed"] and not is_reference, "checkpoint": self._order["checkpoint"]}
-        with sole_writer(path) as had_to_wait:
-            if not (had_to_wait and path.exists()):
-                log.info("solving %s: %s", file, self._runs[index][1])
-                started = time.monotonic()
-                found = execute.store(spec, path, progress=status.follower(index, spec.t_end), **options)
-                log.info("%s after %.3g s", found, time.monotonic() - started)
+        options |= {"trusted_since": self._invocation.trusted_since(file), "before_failure": partial(self._keep, file)}
+        log.info("solving %s: %s", file, self._runs[index][1])
+        started = time.monotonic()
+        found = execute.store(spec, path, progress=status.follower(index, spec.t_end), **options)
+        log.info("%s after %.3g s", found, time.monotonic() - started)
+
+    def _keep(self, file: str) -> None:
+        """Move a run that was stored earlier out of the way of a failure."""
+        if (self._folder / file).exists():
+            kept = stored.set_aside(self._folder, file, stored_identity(self._folder / file)[0])
+            print(f"{file} failed when it was solved again. The old file is {kept}", flush=True)
 
 
 @cache

@@ -58,6 +58,10 @@ def _remarks(plan: Plan) -> Iterator[tuple[Any, str]]:
         yield (skip.case, skip.reason_code), f"skipped: {skip.scheme} on {skip.case}: {skip.reason}"
     for notice in plan.notices:
         yield notice.code, f"notice: {notice.text}"
+    for name, chosen in plan.measures.items():
+        for run in plan.runs:
+            if declined := chosen.declines(run.spec):
+                yield declined.code, f"notice: {name} on {run.case}: {declined.text}"
     for run in plan.runs:
         for notice in run.spec.notices():
             yield notice.code, f"notice: {run.case}: {notice.text}"

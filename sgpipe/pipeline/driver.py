@@ -82,6 +82,7 @@ def drive(study: Path, flags: list[str]) -> bool:
 def main() -> int:
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell has it ignored in a background job
     try:
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])  # see `launch`
         return 0 if drive(Path(sys.argv[1]), sys.argv[2:]) else 1
     except KeyboardInterrupt:
         return 130

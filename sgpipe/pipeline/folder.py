@@ -33,13 +33,22 @@ def claim(plan: Plan, folder: Path) -> str | None:
     return notice
 
 
-def forget_untrue_markers(folder: Path, batches: list[Batch], promised: Iterable[Path]) -> None:
-    """A batch's marker says that its runs are there. Snakemake sees only that, so it never deletes a run."""
+def forget_untrue_markers(
+    plan: Plan, batches: Iterable[Batch], promised: Iterable[Path], forced: frozenset[str]
+) -> None:
+    """A batch's marker says that its runs are there. Snakemake sees only that, so it never deletes a run.
+
+    `promised` are the figures that the report needs, and `forced` the runs that are about to be solved again.
+    """
+    folder = plan.folder
+    if (folder / outputs.MEASURE_RAISED).exists():  # the cause may be gone, so the tables count as out of date
+        with suppress(OSError):
+            os.utime(folder / outputs.PLAN / plan.fingerprint)
     for batch in batches:
         marker = folder / outputs.BATCHES / batch.name
         with suppress(OSError):
             since = marker.stat().st_mtime_ns
-            if not all(_is_there_since(f"{folder}/{run.file}", since) for run in batch.runs):
+            if any(run.file in forced or not _is_there_since(f"{folder}/{run.file}", since) for run in batch.runs):
                 marker.unlink()
     if not all(path.exists() for path in promised):
         with suppress(OSError):

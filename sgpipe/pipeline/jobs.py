@@ -32,7 +32,7 @@ def resolve(order: str, study: str, marker: str) -> None:
 def solve(order: str, attempt: str = "1", marker: str = "") -> int:
     from sgpipe.pipeline.batch_job import BatchJob
 
-    code = BatchJob(order, may_retry=int(attempt) <= int(os.environ.get("SGPIPE_RETRIES", 0))).run()
+    code = BatchJob(order, int(attempt)).run()
     if marker and not code:
         files.write_text(Path(marker), "")
     return code

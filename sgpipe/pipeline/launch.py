@@ -17,7 +17,13 @@ def launch(study: Path, snakemake_flags: list[str], relay: Callable[[str], Any] 
     """Returns the exit code. `relay` gets each line of output in place of the terminal."""
     command = [sys.executable, "-X", "utf8", "-m", "sgpipe.pipeline.driver", str(study), *snakemake_flags]
     pipes: dict[str, Any] = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT} if relay else {}
-    with subprocess.Popen(command, encoding="utf-8", errors="replace", **pipes) as process, _stopping(process) as stops:
+    # The new process inherits this, and so holds back a Ctrl-C until it can take one without a traceback.
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        process = subprocess.Popen(command, encoding="utf-8", errors="replace", **pipes)
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+    with process, _stopping(process) as stops:
         for line in process.stdout or ():
             relay and relay(line)
         process.wait()

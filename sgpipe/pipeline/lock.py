@@ -56,20 +56,24 @@ def lock_study(folder: Path) -> IO[str]:
     return file
 
 
+def lock_file(run: Path) -> Path:
+    """It exists while the run is being solved, and after a job was killed in that time."""
+    return run.with_name(f".{run.stem}.lock")
+
+
 @contextmanager
-def sole_writer(run: Path) -> Iterator[bool]:
-    """A job can outlive a killed Snakemake. Says whether it had to wait for such a one."""
-    path, waited = run.with_name(f".{run.stem}.lock"), False
+def sole_writer(run: Path) -> Iterator[None]:
+    """Wait until no other job is solving the run. One can outlive a killed Snakemake."""
+    path = lock_file(run)
     while True:
         with _opened(path) as file:
             if holder := _take(file):
                 logging.getLogger("sgpipe").warning("waiting for %s, which is solving %s", holder, run)
                 print(f"Waiting for {holder}, which is still solving {run}", flush=True)
                 fcntl.flock(file, fcntl.LOCK_EX)
-                waited = True
             elif os.fstat(file.fileno()).st_nlink:  # or else the last holder has just removed this file
                 try:
-                    yield waited
+                    yield
                 finally:
                     path.unlink(missing_ok=True)
                 return

@@ -5,8 +5,7 @@ import json
 import math
 import os
 import sys
-import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
@@ -15,12 +14,14 @@ from typing import IO, Any, ClassVar
 from sgpipe.pipeline import folder, stored
 from sgpipe.pipeline.batches import Batch, make_batches
 from sgpipe.pipeline.config import study_document
+from sgpipe.pipeline.invocation import Invocation
 from sgpipe.pipeline.lock import lock_study
 from sgpipe.report import manifest
 from sgpipe.runs.identity import code_fingerprint
 from sgpipe.study import outputs, resources
 from sgpipe.study.columns import table_names
 from sgpipe.study.plan import plan_document
+from sgpipe.support.bundled import table_sources
 from sgpipe.support.errors import InputError
 from sgpipe.support.source import digest
 
@@ -36,7 +37,7 @@ def job(words: str) -> str:
 def _without_traceback() -> Iterator[None]:
     try:
         yield
-    except InputError as error:
+    except (InputError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)
 
@@ -60,9 +61,8 @@ class StudyWorkflow:
         self.has_printed_summary = False
         self.before_summary: Callable[[], None] = lambda: None  # for a display to end its line
         if workflow.is_main_process:
-            folder.forget_untrue_markers(
-                self.plan.folder, list(self.batches.values()), manifest.promised(self.plan.folder)
-            )
+            forced = self._runs_named(workflow.dag_settings.forcerun if workflow.dag_settings else ())
+            folder.forget_untrue_markers(self.plan, self.batches.values(), manifest.promised(self.plan.folder), forced)
 
     def path(self, *parts: str) -> str:
         return "/".join((self.plan.folder.as_posix(), *parts))
@@ -71,6 +71,10 @@ class StudyWorkflow:
         """Source files as inputs, so that an edit to one stage reruns that stage alone."""
         found = (file for part in parts for file in sorted((Path(__file__).parents[1] / part).rglob("*.*")))
         return [str(file) for file in found if "__pycache__" not in file.parts]
+
+    @property
+    def table_sources(self) -> list[str]:
+        return list(map(str, table_sources()))
 
     @property
     def results(self) -> list[str]:
@@ -101,7 +105,7 @@ class StudyWorkflow:
     @property
     def verification(self) -> str:
         code = [code_fingerprint(scheme) for scheme in self.plan.schemes.values()]
-        return self.path(outputs.VERIFICATION.format(digest=digest(self._to_verify, code)))
+        return self.path(outputs.VERIFICATION.format(digest=digest(self._to_verify, code, self.plan.plugin_sources)))
 
     # Functions of a rule's wildcards.
 
@@ -113,12 +117,24 @@ class StudyWorkflow:
                 self._lock.append(lock_study(self.plan.folder))
                 if notice := folder.claim(self.plan, self.plan.folder):
                     print(f"notice: {notice}", file=sys.stderr)
-            folder.clear_old_state(self.plan.folder, list(self.batches.values()))
-            forced = workflow.dag_settings.forceall or "solve" in workflow.dag_settings.forcerun
-            os.environ["SGPIPE_FORCED_SINCE"] = str(time.time() * forced)
-            os.environ["SGPIPE_RETRIES"] = str(workflow.execution_settings.retries * workflow.non_local_exec)
+                folder.clear_old_state(self.plan.folder, list(self.batches.values()))
+                self._invocation().write(self.plan.folder)
             self.executing.append(self)
         return []
+
+    def _invocation(self) -> Invocation:
+        """A rule is known by what it makes, since a module renames it."""
+        dag, workflow = self._workflow.dag, self._workflow
+        made = (self.batch_markers[0], self.path(self.plan.runs[0].file))
+        forces_all = any(rule.is_producer(file) for rule in dag.forcerules for file in made)
+        retries = workflow.execution_settings.retries if workflow.non_local_exec else 0
+        return Invocation(forces_all, self._runs_named(dag.forcefiles), retries)
+
+    def _runs_named(self, targets: Iterable[Any]) -> frozenset[str]:
+        """The runs that these targets stand for: their own files, or the markers of their batches."""
+        names = {os.path.relpath(target, self.plan.folder) for target in targets}
+        batches = (batch for name, batch in self.batches.items() if f"{outputs.BATCHES}/{name}" in names)
+        return frozenset(names & self._runs.keys() | {run.file for batch in batches for run in batch.runs})
 
     def _batch(self, wildcards: Any) -> Batch:
         if "batch" in wildcards.keys():  # noqa: SIM118 (wildcards are a list)

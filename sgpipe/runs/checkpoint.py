@@ -17,15 +17,16 @@ import numpy as np
 
 from sgpipe.runs.fields import Fields
 from sgpipe.runs.history import Arrays, History, under, within
+from sgpipe.runs.identity import STEPPER_FORMAT
 from sgpipe.runs.spec import RunSpec
 from sgpipe.support import files
 from sgpipe.support.signals import STOPS, handling
 from sgpipe.support.source import digest
-from sgpipe.version import __version__
 
 log = logging.getLogger("sgpipe")
 Progress = Callable[[float], None]  # gets the time reached, which starts again from 0 with each march
 DAMAGE = (OSError, EOFError, ValueError, KeyError, TypeError, RuntimeError, zipfile.BadZipFile)
+_MARCHES = "marches.npz"
 
 
 def folder_of(run: Path) -> Path:
@@ -33,8 +34,20 @@ def folder_of(run: Path) -> Path:
     return run.with_name(f".{run.stem}.checkpoint")
 
 
+def steps_saved(run: Path) -> int:
+    """How many steps the run's checkpoint holds, in all its marches."""
+    try:
+        with np.load(folder_of(run) / _MARCHES) as saved:
+            return sum(int(saved[name][0]) for name in saved.files if name.endswith("/main/counts"))
+    except DAMAGE:
+        return 0
+
+
 class Work:
-    """Without a `path` for the run, all stays in memory and nothing is saved."""
+    """Without a `path` for the run, all stays in memory and nothing is saved.
+
+    Neither a checkpoint nor a shorter run is used if it was stored before the time `trusted_since`.
+    """
 
     def __init__(
         self,
@@ -42,9 +55,11 @@ class Work:
         interval: float = math.inf,
         progress: Progress | None = None,
         is_timed: bool = False,
+        trusted_since: float = 0.0,
     ) -> None:
+        self.trusted_since = trusted_since
         self.path, self._interval, self._progress, self.is_timed = path, interval, progress, is_timed
-        self._file = path and folder_of(path) / "marches.npz"
+        self._file = path and folder_of(path) / _MARCHES
         self._histories: dict[str, History] = {}
         self._saved_at = time.monotonic()
         self._signal: int | None = None
@@ -53,7 +68,7 @@ class Work:
 
     def history(self, spec: RunSpec, step: float) -> History:
         """Of the march at this step: as far as the checkpoint has it, or else empty."""
-        key = digest(spec.fingerprint, step, __version__)
+        key = digest(spec.fingerprint, step, STEPPER_FORMAT)
         spool = self._file and self._file.with_name(f"{key}.fields")
         history = History(spec, Fields(len(spec.x), spool))
         if saved := within(key, self._unclaimed):
@@ -95,6 +110,9 @@ class Work:
 
     def _load(self) -> Arrays:
         if not self._file or not self._file.parent.exists():
+            return {}
+        if self._file.exists() and self._file.stat().st_mtime < self.trusted_since:
+            files.remove(self._file.parent)
             return {}
         for leftover in self._file.parent.glob(".*.part"):
             files.remove(leftover)

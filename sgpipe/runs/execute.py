@@ -9,6 +9,7 @@ import numpy as np
 from sgpipe.integrators.settings import steps_in
 from sgpipe.integrators.system import Breakdown
 from sgpipe.runs import continuation, extension, storage
+from sgpipe.runs.balance import lost_run
 from sgpipe.runs.checkpoint import Progress, Work, folder_of, log
 from sgpipe.runs.fields import Fields
 from sgpipe.runs.history import Failure, History
@@ -53,11 +54,13 @@ def solved(spec: RunSpec, work: Work | None = None) -> History:
     if step:
         history = work.history(spec, step)
         if work.path and not history.arrays and extension.can_extend(spec):
-            extension.extend(history, system, work.path.parent)
+            extension.extend(history, system, work.path.parent, work.trusted_since)
         March(history, system, start, step).run(work)
     else:
         history = search(spec, system, start, work)
     if stored is None and (notice := continuation.rebuilt(spec, history.series)):
+        history.notice(notice)
+    if notice := lost_run(spec, history.time_error, history.samples):
         history.notice(notice)
     if work.is_timed:
         time_again(history, system, start)
@@ -86,17 +89,24 @@ def store(
     checkpoint: float = 600.0,
     progress: Progress | None = None,
     solver: Solver = solved,
+    trusted_since: float = 0.0,
+    before_failure: Callable[[], None] = lambda: None,
 ) -> str:
     """Solve the run, from its checkpoint if there is one, and write its file. Returns its status.
 
     On SIGTERM it saves a checkpoint and raises SystemExit(143). `checkpoint` is the seconds between others.
+    Nothing stored before `trusted_since` is used. `before_failure` can save the file that a failure would replace.
     """
-    work = Work(path, checkpoint, progress, timed)
+    work = Work(path, checkpoint, progress, timed, trusted_since)
     with work.saving_on_signals():
         try:
             history = solver(spec, work)
         except InputError as error:  # what only computing reveals must not stop the other runs
-            history = _failed_at_start(spec, error.code, str(error))
+            before_failure()
+            store_failure(spec, path, error.code, str(error))
+            return "failed"
+        if history.failure:
+            before_failure()
         if history.fields.spooled:
             work.save_finally()  # a large file takes long to write
         try:
@@ -108,7 +118,8 @@ def store(
 
 
 def store_failure(spec: RunSpec, path: Path, code: str, cause: str) -> None:
-    _write(spec, _failed_at_start(spec, code, cause), path)
+    """Store a run that could not be computed. Its checkpoint stays, for when the user tries again."""
+    storage.save(spec, _failed_at_start(spec, code, cause), path, {})
 
 
 def _failed_at_start(spec: RunSpec, code: str, cause: str) -> History:

@@ -8,16 +8,16 @@ from sgpipe.integrators.system import System
 from sgpipe.runs import storage
 from sgpipe.runs.checkpoint import DAMAGE, log
 from sgpipe.runs.history import Arrays, History, under, within
+from sgpipe.runs.identity import STEPPER_FORMAT
 from sgpipe.runs.march import substeps
 from sgpipe.runs.setting import Setting
 from sgpipe.runs.spec import RunSpec
 from sgpipe.support.source import digest
-from sgpipe.version import __version__
 
 
 def for_extending(spec: RunSpec, history: History) -> Arrays:
     """What its file must hold beside the Dataset."""
-    return under(__version__, history.save()) if can_extend(spec) and not history.failure else {}
+    return under(STEPPER_FORMAT, history.save()) if can_extend(spec) and not history.failure else {}
 
 
 def can_extend(spec: RunSpec) -> bool:
@@ -25,13 +25,15 @@ def can_extend(spec: RunSpec) -> bool:
     return bool(spec.setting.every and spec.fixed_step)
 
 
-def extend(empty: History, system: System, folder: Path) -> None:
+def extend(empty: History, system: System, folder: Path, trusted_since: float) -> None:
     """Fill the history from the longest such run in the folder, if there is one."""
     spec, fields = empty.spec, empty.fields
     for shorter, path in _shorter_runs(spec, folder):
         try:
+            if path.stat().st_mtime < trusted_since:
+                continue
             with storage.open_run(path, shorter.fingerprint) as file:
-                if not (saved := within(__version__, storage.read_steppers(file))):
+                if not (saved := within(STEPPER_FORMAT, storage.read_steppers(file))):
                     continue
                 history = History.restore(spec, fields, saved)
                 if substeps(system, history.steps) != substeps(system, spec.t_end / history.step):

@@ -2,6 +2,7 @@
 
 import io
 import json
+import math
 import os
 import platform
 from collections.abc import Iterator
@@ -68,6 +69,14 @@ def _variable(name: str, dimensions: Any, values: Any, **more: str) -> tuple[Any
     return dimensions, np.asarray(values, float), _attributes(name) | more
 
 
+def _as_typed(coordinates: Any) -> Any:
+    """Turn 0.30000000000000004 into 0.3, which is what a user selects by. Nothing moves by more than rounding."""
+    values = np.asarray(coordinates, float)
+    size = np.abs(values).max(initial=1.0)
+    decimals = np.round(values, 12 - math.ceil(math.log10(size))) + 0.0
+    return np.where(np.abs(decimals - values) <= 4 * np.spacing(size), decimals, values)
+
+
 def _fields(fields: "Fields") -> dict[str, tuple[Any, ...]]:
     """u and u_t. What has flowed to disk has a stand-in that takes no memory, which `save` replaces block by block."""
     both = np.broadcast_to(0.0, (len(fields), 2, fields.sites)) if fields.spooled else fields.read(0, len(fields))
@@ -78,7 +87,7 @@ def _states(history: "History") -> tuple[Any, ...]:
     """Each with a hash of its snapshot, by which a later run sees whether the field was edited."""
     ends = (history.fields.read(index, index + 1)[0] for index in (0, len(history.fields) - 1))
     states = [history.arrays["first"], history.last_state]
-    digests = " ".join(field_digest(history.spec.x, *end) for end in ends)
+    digests = " ".join(field_digest(_as_typed(history.spec.x), *end) for end in ends)
     return _variable("state", ("end", "field", "site"), states, belongs_to=digests)
 
 
@@ -103,9 +112,9 @@ def contents(spec: "RunSpec", history: "History") -> Contents:
     if len(history.fields):
         variables["state"] = _states(history)
     variables |= {
-        "t": _variable("t", "t", spec.times[: len(history.fields)]),
-        "x": _variable("x", "x", spec.x),
-        "t_sample": _variable("t_sample", "t_sample", history.sample_times),
+        "t": _variable("t", "t", _as_typed(spec.times)[: len(history.fields)]),
+        "x": _variable("x", "x", _as_typed(spec.x)),
+        "t_sample": _variable("t_sample", "t_sample", _as_typed(history.sample_times)),
     }
     failure_time, failure_code, failure_cause = history.failure or (None, None, None)
     notices = [*spec.notices(), *history.notices]

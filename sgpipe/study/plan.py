@@ -1,7 +1,7 @@
 """A resolved study to its runs, and to the files that they make."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
 from pathlib import Path
@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sgpipe.runs.older_releases import other_names
 from sgpipe.runs.reference import reference_for
 from sgpipe.runs.spec import RunSpec
 from sgpipe.schemes import registry
@@ -22,7 +23,8 @@ from sgpipe.study.written import resolved_text
 from sgpipe.support import limits
 from sgpipe.support.errors import InputError, Mismatch, located
 from sgpipe.support.notices import Notice
-from sgpipe.support.source import digest
+from sgpipe.support.scope import collecting_derived_values
+from sgpipe.support.source import definition_digest, digest
 
 _REFERENCES = "references"
 _PINNING_SPACING = 0.4  # below it, the energy of a kink depends on its place by less than 1e-7
@@ -39,12 +41,13 @@ class Run:
     is_baseline: bool = False
     reference: "Run | None" = None
     is_reference: bool = False
+    stored_as: str | None = None  # the name that an older release gave it, if that is not today's
 
     @cached_property
     def file(self) -> str:
         """Named by its parameters alone, so that it stays valid however the study around it grows."""
         folder = _REFERENCES if self.is_reference else f"runs/{self.spec.scheme.name}"
-        return f"{folder}/{self.case}/N{self.spec.sites}-{digest(self.spec.resolved)[:12]}.nc"
+        return self.stored_as or f"{folder}/{self.case}/N{self.spec.sites}-{digest(self.spec.resolved)[:12]}.nc"
 
 
 class Skip(NamedTuple):
@@ -56,7 +59,8 @@ class Skip(NamedTuple):
 
 
 class Plan:
-    def __init__(self, study: ResolvedStudy) -> None:
+    def __init__(self, study: ResolvedStudy, derived: set[float]) -> None:
+        """`derived` collects the values that the study's formulas give."""
         self.study, self.name, self.folder = study, study.name, Path("results") / study.name
         self.plugins, self.measures, self.figures = study.plugins, study.measures, study.settings.figures
         self.baseline = study.baseline.scheme if study.baseline else None
@@ -75,12 +79,30 @@ class Plan:
         if not self.runs:
             reasons = "".join(f"\n  {skip.scheme} on {skip.case}: {skip.reason}" for skip in self.skipped[:5])
             raise InputError(f"every run would be skipped:{reasons}")
-        self.references = list({run.reference.file: run.reference for run in self.runs if run.reference}.values())
+        self._take_stored_names(derived)
         check_names(self.measures, self.swept)
         specs = [run.spec for run in self.runs]
         for chosen in self.measures.values():
             chosen.check(specs)
             self.notices += chosen.notices(specs)
+
+    def _take_stored_names(self, derived: set[float]) -> None:
+        specs = {run.file: run.spec for run in (*self.runs, *self.references)}
+        if names := other_names(self.folder, specs, derived):
+
+            def as_stored(run: Run) -> Run:
+                return replace(run, stored_as=names.get(run.file), reference=run.reference and as_stored(run.reference))
+
+            self.runs = [as_stored(run) for run in self.runs]
+
+    @property
+    def references(self) -> list[Run]:
+        return list({run.reference.file: run.reference for run in self.runs if run.reference}.values())
+
+    @cached_property
+    def plugin_sources(self) -> list[str]:
+        """Hashes of the plugin schemes' source. Checks and measures read parts of a scheme that change no run."""
+        return [definition_digest(scheme) for scheme in self.schemes.values() if not registry.is_built_in(scheme)]
 
     @property
     def skipped(self) -> list[Skip]:
@@ -101,8 +123,8 @@ class Plan:
 
     @cached_property
     def fingerprint(self) -> str:
-        runs = [(run.spec.fingerprint, run.axes, run.columns) for run in self.runs]
-        return digest(self.text, runs, [chosen.digest for chosen in self.measures.values()])
+        runs = [(run.file, run.spec.fingerprint, run.axes, run.columns) for run in self.runs]
+        return digest(self.text, runs, self.plugin_sources, [chosen.digest for chosen in self.measures.values()])
 
     def _runs_of(self, case: ResolvedCase) -> list[Run]:
         runs: dict[str, Run] = {}
@@ -179,7 +201,8 @@ def _with_row(choice: Choice, variant: Variant[dict[str, float]], point: Point) 
 
 def plan_document(document: Document) -> Plan:
     try:
-        return Plan(ResolvedStudy(document))
+        with collecting_derived_values() as derived:
+            return Plan(ResolvedStudy(document), derived)
     except InputError as error:
         raise document.locate(error) from None
 

@@ -6,7 +6,7 @@ What has two readings is refused, with both.
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Mapping
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,37 +20,42 @@ Term = Callable[[Values], Any]
 
 CONSTANTS = {"pi": np.pi, "e": np.e}
 _INVERTIBLE = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
-FUNCTIONS: dict[str, Callable[..., Any]] = {
-    **{name: getattr(np, name) for name in (*_INVERTIBLE, "exp", "log", "log10", "sqrt", "abs", "sign")},
-    **{prefix + name: getattr(np, f"arc{name}") for name in _INVERTIBLE for prefix in ("arc", "a")},
-    "ln": np.log,
-    "sech": lambda x: 1 / np.cosh(x),
-    "heaviside": lambda x, at_zero=0.5: np.heaviside(x, at_zero),
-    "arctan2": np.arctan2,
-    "atan2": np.arctan2,
-    "min": np.minimum,
-    "max": np.maximum,
+Library = Callable[[str], Callable[..., Any]]  # from numpy's name of a function to its implementation
+# Each function is one of numpy's, or is made of them.
+FUNCTIONS: dict[str, str | Callable[..., Any]] = {
+    **{name: name for name in (*_INVERTIBLE, "exp", "log", "log10", "sqrt", "abs", "sign", "arctan2")},
+    **{prefix + name: f"arc{name}" for name in _INVERTIBLE for prefix in ("arc", "a")},
+    "ln": "log",
+    "sech": lambda library, x: 1 / library("cosh")(x),
+    "heaviside": lambda library, x, at_zero=0.5: np.heaviside(x, at_zero),
+    "atan2": "arctan2",
+    "min": "minimum",
+    "max": "maximum",
 }
 # What other languages write. A parameter may take any of these names.
-_ALL_FUNCTIONS: dict[str, Callable[..., Any]] = FUNCTIONS | {
-    **dict.fromkeys(("power", "pow"), np.power),
-    **dict.fromkeys(("absolute", "fabs"), np.abs),
-    "minimum": np.minimum,
-    "maximum": np.maximum,
-    "square": lambda x: x * x,
-    "sgn": np.sign,
+_ALL_FUNCTIONS: dict[str, str | Callable[..., Any]] = FUNCTIONS | {
+    **dict.fromkeys(("power", "pow"), "power"),
+    **dict.fromkeys(("absolute", "fabs"), "abs"),
+    "minimum": "minimum",
+    "maximum": "maximum",
+    "square": lambda library, x: x * x,
+    "sgn": "sign",
     "heavisidetheta": FUNCTIONS["heaviside"],
-    "csch": lambda x: 1 / np.sinh(x),
-    "coth": lambda x: 1 / np.tanh(x),
-    "sec": lambda x: 1 / np.cos(x),
-    "csc": lambda x: 1 / np.sin(x),
-    "cot": lambda x: 1 / np.tan(x),
-    "zeros_like": lambda x: 0.0,
-    "ones_like": lambda x: 1.0,
+    "csch": lambda library, x: 1 / library("sinh")(x),
+    "coth": lambda library, x: 1 / library("tanh")(x),
+    "sec": lambda library, x: 1 / library("cos")(x),
+    "csc": lambda library, x: 1 / library("sin")(x),
+    "cot": lambda library, x: 1 / library("tan")(x),
+    "zeros_like": lambda library, x: 0.0,
+    "ones_like": lambda library, x: 1.0,
 }
 _TWO_ARGUMENTS = {"arctan2", "atan2", "min", "max", "minimum", "maximum", "power", "pow"}
 _OPERATORS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide}
 _RAISING = ("^", ".^")
+
+
+def _numpy(name: str) -> Callable[..., Any]:
+    return getattr(np, name)
 
 
 def can_name_a_variable(name: str) -> bool:
@@ -59,12 +64,12 @@ def can_name_a_variable(name: str) -> bool:
 
 
 class Formula:
-    """A parsed formula in the given variables. Calling it evaluates it with numpy."""
+    """A parsed formula in the given variables. Calling it evaluates it with the functions of `library`."""
 
-    def __init__(self, text: str, variables: Collection[str] = ()) -> None:
+    def __init__(self, text: str, variables: Collection[str] = (), library: Library = _numpy) -> None:
         limits.enforce(len(text), limits.FORMULA_CHARACTERS, "characters in a formula", "use `kind: file`")
         self.text = text
-        parser = _Parser(text, variables)
+        parser = _Parser(text, variables, library)
         self._term = parser.whole()
         self.names = parser.names  # the variables that it uses
 
@@ -82,7 +87,8 @@ class _BarePower(NamedTuple):
 
 
 class _Parser:
-    def __init__(self, text: str, variables: Collection[str]) -> None:
+    def __init__(self, text: str, variables: Collection[str], library: Library) -> None:
+        self._library = library
         self.names: set[str] = set()
         self._typed, self._text = text, plain_text(text)
         self._variables = {unicodedata.normalize("NFC", name): name for name in variables}
@@ -202,7 +208,7 @@ class _Parser:
             raise self._two_readings(start, f"({a}^{b})^{c}", f"{a}^({b}^{c})")
         if self._tokens[raised].word not in BRACKETS:
             self._bare_power = _BarePower(start, raised, self._at)
-        return lambda values: np.power(base(values), exponent(values))
+        return lambda values: self._library("power")(base(values), exponent(values))
 
     def _atom(self, depth: int) -> Term:
         token = self._take()
@@ -225,7 +231,8 @@ class _Parser:
         if not token.is_name:
             raise self._error(f"unexpected {word!r}" if word else "a value is missing at the end")
         known = [*self._variables, *CONSTANTS]
-        for head in known:
+        is_misspelt = word.lower() in (name.lower().replace("_", "") for name in known)  # ut is u_t, not u*t
+        for head in () if is_misspelt else known:
             if word.startswith(head) and word.removeprefix(head) in (*known, *FUNCTIONS):
                 raise self._error(f"unknown name {word!r}; for a product write {head}*{word.removeprefix(head)}")
         if self._peek().word in BRACKETS:
@@ -249,10 +256,13 @@ class _Parser:
             power = number
         arguments = self._arguments(name, depth) if self._peek().word in BRACKETS else [self._operand(name, depth)]
 
-        def call(values: Values) -> Any:
-            return _ALL_FUNCTIONS[name](*(argument(values) for argument in arguments))
+        known = _ALL_FUNCTIONS[name]
+        function = self._library(known) if isinstance(known, str) else partial(known, self._library)
 
-        return call if power == 1 else lambda values: np.power(call(values), power)
+        def call(values: Values) -> Any:
+            return function(*(argument(values) for argument in arguments))
+
+        return call if power == 1 else lambda values: self._library("power")(call(values), power)
 
     def _arguments(self, name: str, depth: int) -> list[Term]:
         start, closing = self._at - 1, BRACKETS[self._take().word]

@@ -3,7 +3,9 @@
 import hashlib
 import importlib
 import pkgutil
+import site
 import sys
+import sysconfig
 from functools import cache
 from pathlib import Path
 from types import ModuleType
@@ -12,6 +14,9 @@ from sgpipe.support import limits
 from sgpipe.support.blame import blaming
 from sgpipe.support.files import read_text
 
+_modules_before_plugins: set[str] = set()
+_added_folders: list[str] = []  # to sys.path
+
 
 def modules_of(package: str) -> list[ModuleType]:
     """The files of a package, so that a new one needs no entry in any list."""
@@ -19,7 +24,35 @@ def modules_of(package: str) -> list[ModuleType]:
     return [importlib.import_module(f"{package}.{module.name}") for module in found if not module.ispkg]
 
 
+@cache
+def _library_folders() -> list[Path]:
+    installed = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")]
+    folders = (Path(__file__).parents[1], *installed, *site.getsitepackages(), site.getusersitepackages())
+    return [Path(folder).resolve() for folder in folders]
+
+
+def is_users_file(file: str | None) -> bool:
+    """Whether a file is the user's own, as opposed to one of sgpipe, of Python or of an installed library."""
+    return bool(file) and not any(map(Path(str(file)).resolve().is_relative_to, _library_folders()))
+
+
+def forget_plugins() -> None:
+    """Drop the loaded plugins and the modules that they imported, so that their next use reads the files anew."""
+    for name in sys.modules.keys() - _modules_before_plugins if _modules_before_plugins else ():
+        file = getattr(sys.modules[name], "__dict__", {}).get("__file__") or ""
+        if file.endswith(".py") and is_users_file(file):
+            del sys.modules[name]
+    for folder in _added_folders:
+        if folder in sys.path:
+            sys.path.remove(folder)
+    _added_folders.clear()
+    _modules_before_plugins.clear()
+    _run.cache_clear()
+    importlib.invalidate_caches()
+
+
 def load_module(path: Path) -> ModuleType:
+    """A plugin can import the modules beside it and in the working folder, however Python was started."""
     return _run(str(path.resolve()), read_text(path, limits.STUDY_BYTES))
 
 
@@ -30,6 +63,12 @@ def source_of(module: ModuleType) -> str:
 
 @cache
 def _run(file: str, text: str) -> ModuleType:
+    if not _modules_before_plugins:
+        _modules_before_plugins.update(sys.modules)
+    for folder in (str(Path.cwd()), str(Path(file).parent)):
+        if folder not in sys.path:
+            sys.path.append(folder)
+            _added_folders.append(folder)
     # Compiled from the text each time, so that no stale bytecode can stand in for an edit.
     module = ModuleType("sgpipe_plugin_" + hashlib.sha256((file + text).encode()).hexdigest()[:16])
     vars(module).update(__file__=file, __source__=text)

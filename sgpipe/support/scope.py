@@ -1,5 +1,6 @@
 """Derived values: any number of a case may be a formula of its other numbers, its parameters and L."""
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -10,25 +11,51 @@ from typing import Any
 from sgpipe.support import limits
 from sgpipe.support.errors import InputError
 from sgpipe.support.formula import CONSTANTS, Formula
+from sgpipe.support.rounding import correctly_rounded
 
 _open: ContextVar["Scope | None"] = ContextVar("scope", default=None)
-_parsed = lru_cache(maxsize=1024)(Formula)  # a sweep asks for the same ones at each of its points
+_derived: ContextVar[set[float] | None] = ContextVar("derived", default=None)
+_PLAIN_ARITHMETIC = re.compile(r"([-+*/().\d\s]|sqrt|pi|[eE])*")
+
+
+@lru_cache(maxsize=1024)  # a sweep asks for the same ones at each of its points
+def _parsed(text: str, names: tuple[str, ...]) -> Formula:
+    return Formula(text, names, correctly_rounded)
 
 
 @lru_cache(maxsize=1024)
 def _constant(text: str) -> float | None:
     try:
-        return float(Formula(text)({}))
+        return float(_parsed(text, ())({}))
     except InputError:
         return None
 
 
 def evaluate(text: str) -> float:
     """A constant expression; or, while a scope is open, a formula of its names."""
-    if (value := _constant(text)) is not None:
+    if (value := _constant(text)) is not None and _PLAIN_ARITHMETIC.fullmatch(text) and "**" not in text:
         return value
+    if value is None:
+        scope = _open.get()
+        value = scope.evaluate(text) if scope else float(Formula(text)({}))
+    if (found := _derived.get()) is not None:
+        found.add(value)
+    return value
+
+
+def names_in_scope() -> list[str]:
     scope = _open.get()
-    return scope.evaluate(text) if scope else float(Formula(text)({}))
+    return list(scope.names) if scope else []
+
+
+@contextmanager
+def collecting_derived_values() -> Iterator[set[float]]:
+    """Yield the set of the values that formulas give meanwhile, other than by plain arithmetic on numbers."""
+    token = _derived.set(found := set[float]())
+    try:
+        yield found
+    finally:
+        _derived.reset(token)
 
 
 class Scope:
@@ -43,6 +70,10 @@ class Scope:
         self._asking: list[str] = []
         self.uses = 0  # so that a reader can tell whether what it read depends on the case
 
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self._values)
+
     @contextmanager
     def opened(self) -> Iterator[None]:
         token = _open.set(self)
@@ -53,7 +84,7 @@ class Scope:
 
     def evaluate(self, text: str) -> float:
         self.uses += 1
-        formula = _parsed(text, tuple(self._values))
+        formula = _parsed(text, self.names)
         return float(formula({name: self._value_of(name) for name in sorted(formula.names)}))
 
     def _value_of(self, name: str) -> float:

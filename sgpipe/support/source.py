@@ -4,89 +4,103 @@ import ast
 import hashlib
 import importlib.util
 import json
+import os
 import sys
-import sysconfig
-from collections.abc import Iterator
-from functools import cache
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from sgpipe.support import limits
 from sgpipe.support.files import read_text
-from sgpipe.support.plugins import source_of
+from sgpipe.support.plugins import is_users_file, source_of
 
 _EVERYTHING = "*"
 _REACH_ANY_NAME = {_EVERYTHING, "globals", "vars", "eval", "exec"}
+_LOADERS = {"import_module", "__import__", "spec_from_file_location", "SourceFileLoader", "run_path", "run_module"}
 
 
 def digest(*parts: Any) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
 
 
-def is_users_file(file: str | None) -> bool:
-    """As opposed to one of sgpipe, of Python or of an installed library."""
-    libraries = (Path(__file__).parents[1], sysconfig.get_path("stdlib"))
-    return (
-        bool(file)
-        and not any(Path(str(file)).is_relative_to(str(library)) for library in libraries)
-        and "-packages" not in str(file)
-    )
-
-
-@cache
 def definition_digest(defined: Any) -> str:
-    """Changes with whatever the class or function can reach, in its own file and in the user's modules.
-
-    So a measure can be added to a scheme's file, or edited there, and the scheme stays the same.
-    """
-    module = sys.modules[defined.__module__]
-    name = defined.__qualname__.split(".")[0]
-    return digest(*_reached(source_of(module), module.__package__ or "", {name}, set()))
+    """A hash that changes with whatever a class or function can reach, in its own file and in the user's modules."""
+    reach = Reach(defined)
+    return digest(*reach.texts, *reach.modules_imported_by_name())
 
 
-def _reached(text: str, package: str, wanted: set[str], seen: set[tuple[str, str]]) -> Iterator[str]:
-    statements = ast.parse(text).body
-    names, kept = set(wanted), dict[int, ast.stmt]()
+class Reach:
+    """The statements on which a class or function draws. `is_users` says which imported files to follow."""
 
-    def matters(bound: set[str] | None) -> bool:
-        return bound is None or bool(bound & names or _REACH_ANY_NAME & (names | bound))
+    def __init__(self, defined: Any, is_users: Callable[[str], bool] = is_users_file) -> None:
+        self._module, self._is_users = sys.modules[defined.__module__], is_users
+        self._seen: set[tuple[str, str]] = set()
+        self._statements: list[ast.stmt] = []
+        name = defined.__qualname__.split(".")[0]
+        self.texts = list(self._reached(source_of(self._module), self._module.__package__ or "", {name}))
 
-    while more := {i: s for i, s in enumerate(statements) if i not in kept and matters(_binds(s))}:
-        kept |= more
-        names |= {node.id for s in more.values() for node in ast.walk(s) if isinstance(node, ast.Name)}
-    lines = text.split("\n")
-    for _, statement in sorted(kept.items()):
-        if not isinstance(statement, ast.Import | ast.ImportFrom):
-            # The text, since the syntax tree differs between versions of Python.
-            first = min(node.lineno for node in (statement, *getattr(statement, "decorator_list", ())))
-            yield "\n".join(lines[first - 1 : statement.end_lineno])
-        for node in ast.walk(statement):
-            for alias in node.names if isinstance(node, ast.Import | ast.ImportFrom) else ():
-                if node is not statement or matters({_bound_by(alias)}):
-                    yield from _imported(node, alias, package, seen)
+    def modules_imported_by_name(self) -> Iterator[str]:
+        """The texts of all that a call such as `import_module(name)` may load, if the statements hold one."""
+        nodes = [node for statement in self._statements for node in ast.walk(statement)]
+        if not _LOADERS.intersection(getattr(node, key, None) for node in nodes for key in ("id", "attr", "name")):
+            return
+        texts = {node.value for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, str)}
+        loaded = [value for value in vars(self._module).values() if isinstance(value, ModuleType)]
+        for name in sorted(texts | {module.__name__ for module in loaded}):
+            if all(part.isidentifier() for part in name.split(".")):
+                yield from self._of_module(name, _EVERYTHING)
+        # The name may be computed, or be an option.
+        files = {*map(str, Path(str(self._module.__file__)).parent.glob("*.py")), *texts}
+        files |= {str(getattr(module, "__file__", "")) for module in loaded}
+        own = (file for file in files if file.endswith(".py") and os.path.isfile(file) and self._is_users(file))  # noqa: PTH113
+        yield from sorted({read_text(Path(file), limits.DATA_BYTES) for file in own})
 
+    def _reached(self, text: str, package: str, wanted: set[str]) -> Iterator[str]:
+        statements = ast.parse(text).body
+        names, kept = set(wanted), dict[int, ast.stmt]()
 
-def _imported(node: ast.AST, alias: ast.alias, package: str, seen: set[tuple[str, str]]) -> Iterator[str]:
-    home, name = alias.name, _EVERYTHING
-    if isinstance(node, ast.ImportFrom):
-        home, name = importlib.util.resolve_name("." * node.level + (node.module or ""), package), alias.name
-    yield f"{home} {name} {alias.asname}"
-    for module, wanted in ((home, name), (f"{home}.{name}", _EVERYTHING)):
-        if (module, wanted) not in seen and (spec := _users_module(module)):
-            seen.add((module, wanted))
-            yield from _reached(read_text(Path(spec.origin), limits.DATA_BYTES), spec.parent, {wanted}, seen)
+        def matters(bound: set[str] | None) -> bool:
+            return bound is None or bool(bound & names or _REACH_ANY_NAME & (names | bound))
 
+        while more := {i: s for i, s in enumerate(statements) if i not in kept and matters(_binds(s))}:
+            kept |= more
+            names |= {node.id for s in more.values() for node in ast.walk(s) if isinstance(node, ast.Name)}
+        self._statements += kept.values()
+        lines = text.split("\n")
+        for _, statement in sorted(kept.items()):
+            if not isinstance(statement, ast.Import | ast.ImportFrom):
+                # The text, since the syntax tree differs between versions of Python.
+                first = min(node.lineno for node in (statement, *getattr(statement, "decorator_list", ())))
+                yield "\n".join(lines[first - 1 : statement.end_lineno])
+            for node in ast.walk(statement):
+                for alias in node.names if isinstance(node, ast.Import | ast.ImportFrom) else ():
+                    if node is not statement or matters({_bound_by(alias)}):
+                        yield from self._imported(node, alias, package)
 
-def _users_module(name: str) -> Any:
-    try:
-        # The top level first, since looking for a submodule imports its package.
-        for part in (name.split(".")[0], name):
-            spec = importlib.util.find_spec(part)
-            if spec is None or (spec.origin and not (spec.origin.endswith(".py") and is_users_file(spec.origin))):
-                return None
-    except (ImportError, ValueError):
-        return None
-    return spec if spec and spec.origin else None
+    def _imported(self, node: ast.AST, alias: ast.alias, package: str) -> Iterator[str]:
+        home, name = alias.name, _EVERYTHING
+        if isinstance(node, ast.ImportFrom):
+            home, name = importlib.util.resolve_name("." * node.level + (node.module or ""), package), alias.name
+        yield f"{home} {name} {alias.asname}"
+        yield from self._of_module(home, name)
+        yield from self._of_module(f"{home}.{name}", _EVERYTHING)
+
+    def _of_module(self, module: str, wanted: str) -> Iterator[str]:
+        if (module, wanted) not in self._seen and (spec := self._users_module(module)):
+            self._seen.add((module, wanted))
+            yield from self._reached(read_text(Path(spec.origin), limits.DATA_BYTES), spec.parent, {wanted})
+
+    def _users_module(self, name: str) -> Any:
+        try:
+            # The top level first, since looking for a submodule imports its package.
+            for part in (name.split(".")[0], name):
+                spec = importlib.util.find_spec(part)
+                if spec is None or (spec.origin and not (spec.origin.endswith(".py") and self._is_users(spec.origin))):
+                    return None
+        except (ImportError, ValueError):
+            return None
+        return spec if spec and spec.origin else None
 
 
 def _bound_by(alias: ast.alias) -> str:

@@ -3,7 +3,7 @@ rule aggregate:
     input:
         study.plan_marker,
         study.batch_markers,
-        study.sources("analysis", "measures"),
+        study.table_sources,
         study=study.path(outputs.STUDY),
         checks=study.verification,
     output:

@@ -21,7 +21,7 @@ rule resolve:
 # Check the schemes against mathematics.
 rule verify:
     input:
-        study.sources("schemes", "verification"),
+        study.sources("schemes", "compiler", "integrators", "verification"),
     output:
         study.path(outputs.VERIFICATION),
     log:

@@ -1,0 +1,117 @@
+"""What a plugin's scheme computes, as a hash.
+
+Its source would not do: a number may come from a function's argument or from a file, and most edits to a plugin
+change no run. So this hashes the traced expressions, and what the methods on arrays give for fixed data.
+A change to how the hash is made would solve every stored run of a plugin again; tests/test_release.py pins it.
+"""
+
+import ast
+import inspect
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
+from types import CodeType
+from typing import Any
+
+import numpy as np
+
+from sgpipe.continuum.domain import Domain
+from sgpipe.continuum.force import Force
+from sgpipe.continuum.force_tree import Forcing, Shape
+from sgpipe.continuum.solitons import Solitons, kink
+from sgpipe.schemes.definition.base import Scheme, has_step
+from sgpipe.schemes.definition.expression import Expr, Node
+from sgpipe.schemes.definition.graph import Graph
+from sgpipe.schemes.definition.lattice import Lattice
+from sgpipe.schemes.definition.traced import trace
+from sgpipe.support.errors import InputError
+from sgpipe.support.plugins import is_users_file, source_of
+from sgpipe.support.source import digest
+
+_DECLARED = ("frame", "order", "time_order", "winding_fields", "levels", "lax_twist", "lax_scale")
+_ON_ARRAYS = ("start", "soliton", "mirror_image")
+_ANY_FORCE = ("add", "profile0", ("multiply", ("multiply", "u", "t"), ("add", "u_t", "u_x")))
+_SITES = 8
+
+
+def scheme_digest(scheme: type[Scheme], parameters: Mapping[str, float], is_forced: bool) -> str:
+    """How a scheme takes a force counts only in a forced run, so that adding `self.force` solves nothing again."""
+    parts = [_expressions(trace(scheme, parameters))]
+    for is_mirrored in (False, True) if is_forced else ():
+        with suppress(InputError):  # the run's own force has been traced, and this one may not suit the scheme
+            parts.append(_expressions(trace(scheme, parameters, Shape(_ANY_FORCE, is_mirrored))))
+    declared = [_numbers(getattr(scheme, name, None)) for name in _DECLARED]
+    return digest(declared, parts, _samples(scheme, parameters, is_forced), list(_sources(scheme)))
+
+
+def _numbers(value: Any) -> Any:
+    """To 13 digits, since a constant such as np.exp(-1) differs in the last bit between processors."""
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_numbers(item) for item in value]
+    if isinstance(value, int | float | complex | np.number):
+        return f"{complex(value) + 0:.12e}"
+    return value if isinstance(value, str) else None
+
+
+def _expressions(traced: Any) -> dict[str, str]:
+    groups: dict[str, Iterable[Expr]] = {
+        "equations": traced.step.residuals if has_step(traced.scheme) else [*traced.left, *traced.right.outputs],
+        "backward": traced.backward.outputs if getattr(traced, "backward", None) else [],
+        "u_t": [traced.u_t],
+        "power": [traced.power],
+        "lax": [entry for space, _ in traced.lax_pairs[:1] for row in space for entry in row],
+        "limits": [*traced.domain.values(), *traced.force_limits.values()],
+        **{name: [density] for name, density in traced.invariants.items()},
+    }
+    return {name: _graph_digest(Graph(expressions)) for name, expressions in groups.items()}
+
+
+def _graph_digest(graph: Graph) -> str:
+    place: dict[Node, int] = {node: index for index, node in enumerate(graph.nodes)}
+    nodes = [(node.op, _numbers(node.value), [(place[a], shift) for a, shift in node.args]) for node in graph.nodes]
+    return digest(nodes, [(place[output.node], output.offset) for output in graph.outputs])
+
+
+def _samples(scheme: type[Scheme], parameters: Mapping[str, float], is_forced: bool) -> list[Any]:
+    lattice = Lattice(scheme, min(0.3, scheme.max_spacing / 2), parameters)
+    x, data = lattice.dx * np.arange(_SITES), Solitons.placed([kink(0.4, 0.7, 1)], lattice.frame)
+    force = Force.read({"bias": 0.3, "damping": 0.2})
+    forcing = Forcing(force, {}, Domain(_SITES * lattice.dx, 0.0), None) if is_forced else None
+    calls = [lambda: getattr(lattice, "first_levels", lattice.start)(data, x, forcing)]
+    if hasattr(scheme, "soliton"):
+        calls.append(lambda: lattice.soliton(data, x, 0.5))
+    return [_sample(call) for call in calls]
+
+
+def _sample(call: Callable[[], Any]) -> list[float] | None:
+    """One rounded sum for each field. A method that fails on these data, or draws random numbers, gives none."""
+    try:
+        first, second = (np.round(call() @ np.arange(1.0, _SITES + 1) / _SITES, 9).ravel() + 0.0 for _ in range(2))
+    except InputError:
+        return None
+    return first.tolist() if np.array_equal(first, second) else None
+
+
+def _sources(scheme: type[Scheme]) -> Iterator[str]:
+    """The user's code on arrays, without its comments. It may do something else on other data than the sample's."""
+    functions = [getattr(scheme, name, None) for name in _ON_ARRAYS]
+    for function in functions:  # grows while it is walked
+        if inspect.isfunction(function) and is_users_file(function.__code__.co_filename):
+            yield from _plain_source(function)
+            for name in _names_in(function.__code__):
+                used = (getattr(scheme, name, None), function.__globals__.get(name))
+                functions += [one for one in used if inspect.isfunction(one) and one not in functions]
+
+
+def _names_in(code: CodeType) -> list[str]:
+    inner = (constant for constant in code.co_consts if isinstance(constant, CodeType))
+    return sorted({*code.co_names, *(name for one in inner for name in _names_in(one))})
+
+
+def _plain_source(function: Any) -> Iterator[str]:
+    module = sys.modules.get(function.__globals__.get("__name__", ""))
+    for node in ast.walk(ast.parse(source_of(module))) if module else ():
+        if isinstance(node, ast.FunctionDef):
+            first_line = min(part.lineno for part in (node, *node.decorator_list))
+            if first_line == function.__code__.co_firstlineno:
+                yield from map(ast.unparse, node.body[1:] if ast.get_docstring(node) else node.body)
