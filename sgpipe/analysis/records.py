@@ -53,7 +53,7 @@ class Task(NamedTuple):
 def check_reference(task: Task) -> Record:
     try:
         with chdir(task.working_folder), open_run(*task.file) as run:
-            is_aliased = any(notice.code == "aliased-data" for notice in RunSpec.from_json(task.spec).notices())
+            is_aliased = any(notice.code.startswith("aliased-") for notice in RunSpec.from_json(task.spec).notices())
             if is_aliased or "reference_error" not in run.variables:
                 return {"error": np.inf}
             _largest_value(run)  # damage must be found here, where it is known to be this file's

@@ -58,7 +58,7 @@ def _plugin_fingerprints(scheme: type[Scheme]) -> list[str]:
 
 
 def _was_users_file(file: str) -> bool:
-    libraries = (Path(__file__).parents[1], sysconfig.get_path("stdlib"))
+    libraries = (str(Path(__file__).parents[1]), sysconfig.get_path("stdlib"))
     return not any(map(Path(file).is_relative_to, libraries)) and "-packages" not in file
 
 

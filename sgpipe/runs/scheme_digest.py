@@ -112,6 +112,6 @@ def _plain_source(function: Any) -> Iterator[str]:
     module = sys.modules.get(function.__globals__.get("__name__", ""))
     for node in ast.walk(ast.parse(source_of(module))) if module else ():
         if isinstance(node, ast.FunctionDef):
-            first_line = min(part.lineno for part in (node, *node.decorator_list))
+            first_line = min([node.lineno, *(decorator.lineno for decorator in node.decorator_list)])
             if first_line == function.__code__.co_firstlineno:
                 yield from map(ast.unparse, node.body[1:] if ast.get_docstring(node) else node.body)

@@ -27,7 +27,7 @@ def modules_of(package: str) -> list[ModuleType]:
 @cache
 def _library_folders() -> list[Path]:
     installed = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")]
-    folders = (Path(__file__).parents[1], *installed, *site.getsitepackages(), site.getusersitepackages())
+    folders = (str(Path(__file__).parents[1]), *installed, *site.getsitepackages(), site.getusersitepackages())
     return [Path(folder).resolve() for folder in folders]
 
 
