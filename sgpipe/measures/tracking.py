@@ -69,8 +69,8 @@ def _motion(spec: RunSpec, u: Array, u_t: Array, place: float) -> tuple[float, f
     offset, _, rates, slopes = links_near(spec, u, u_t, place, _CORE)
     # This is the shape of a kink's displacement, to which radiation is orthogonal.
     weight = 1 / np.cosh(offset)
-    rise = weight @ slopes
-    return (-(weight @ rates) / rise if rise else 0.0), np.copysign(1, rise)
+    rise, rate = float(weight @ slopes), float(weight @ rates)
+    return (-rate / rise if rise else 0.0), float(np.copysign(1, rise))
 
 
 def follow(run: Any, spec: RunSpec) -> Track:
