@@ -67,6 +67,16 @@ def test_no_escape_without_a_meeting_and_no_capture_without_room(separation, len
     assert (result.columns["outcome"], codes(result)) == ("undecided", [code])
 
 
+def test_a_pair_whose_centre_drifts_is_followed():
+    members = [
+        {"kind": "kink", "velocity": 0.6, "position": -10},
+        {"kind": "antikink", "velocity": -0.2, "position": 10},
+    ]
+    found = collision(*solved({"kind": "solitons", "members": members}, "spectral", 0.25, 96, 60)).columns
+    assert (found["outcome"], found["meetings"]) == ("escaped", 1)
+    assert found["speed_out"] == pytest.approx(0.4, abs=1e-3)  # half of the speed at which they part
+
+
 @pytest.mark.slow
 def test_the_double_sine_gordon_equation_captures_below_0_23():
     shape, slope = "2*atan(sinh(sqrt(2)*{z})/sqrt(2))", "4/(cosh(sqrt(2)*{z}) + sech(sqrt(2)*{z}))"

@@ -28,7 +28,6 @@ _REASONS = {
     "never-met": "the two have not met; the run may be too short, or the lattice may pin them",
     "too-short": "the two have neither parted nor met often enough; increase `t_end`",
     "no-room": "the two near the seam, an end or an absorbing layer before they are `apart`; increase `length`",
-    "off-centre": "the two leave the middle of the domain together, and meetings are counted only there",
 }
 
 
@@ -76,23 +75,23 @@ def _notices(specs: list[RunSpec], options: Options) -> Iterator[Notice]:
             return
 
 
-def _watch(run: Any, spec: RunSpec) -> tuple[Array, Array, str]:
-    """Return u in the middle and the pair's distance at each snapshot that counts, and why no later one does."""
+def _watch(run: Any, spec: RunSpec) -> tuple[Array, Array, bool]:
+    """Return u midway between the two and their distance at each snapshot, and whether they ran out of room."""
     domain, x = spec.domain, spec.x
     layers = [end.layer for end in domain.ends] if domain.ends else [0.0, 0.0]
     low, high = domain.left + layers[0] + _EDGE, domain.right - layers[1] - _EDGE
     middles: list[float] = []
     distances: list[float] = []
+    centre = domain.middle  # it drifts on a lattice whose start breaks the mirror symmetry
     for u in each_snapshot(run.variables["u"]):
         places, _ = crossings(u, x)
-        left, right = places[[0, -1]] if len(places) else (domain.middle, domain.middle)
-        if max(left - domain.middle, domain.middle - right) > _OFF_CENTRE:
-            return np.array(middles), np.array(distances), "off-centre"
-        middles.append(np.interp(domain.middle, x, u))
+        left, right = places[[0, -1]] if len(places) else (centre, centre)
+        centre = (left + right) / 2
+        middles.append(np.interp(centre, x, u))
         distances.append(right - left)
         if (left < low or right > high) and len(distances) > 1 and distances[-1] > distances[-2]:
-            return np.array(middles), np.array(distances), "no-room"
-    return np.array(middles), np.array(distances), ""
+            return np.array(middles), np.array(distances), True
+    return np.array(middles), np.array(distances), False
 
 
 def _speed(t: Array, distance: Array) -> float | None:
@@ -124,18 +123,17 @@ def collision(run: Any, spec: RunSpec, apart: Apart = 20.0, bound_after: BoundAf
         return Measured(notes=[_NO_PAIR])
     if reason := _too_few_snapshots(spec, start[0]):
         raise InputError(reason, code="few-snapshots")
-    middle, distance, cut_short = _watch(run, spec)
+    middle, distance, is_cut_short = _watch(run, spec)
     t = run.t.values[: len(distance)]
     met = np.flatnonzero(np.diff(middle > start[0]))  # the last snapshot before each meeting
     columns = {"outcome": "undecided", "meetings": len(met), "speed_in": None, "speed_out": None}
     if not len(met):
-        code = "off-centre" if cut_short == "off-centre" else "never-met"
-        return Measured(columns, notes=[Notice(code, _REASONS[code])])
+        return Measured(columns, notes=[Notice("never-met", _REASONS["never-met"])])
     columns["speed_in"] = _speed(t[met[0] :: -1], distance[met[0] :: -1])
     if distance[-1] >= apart:
         speed = _speed(t[met[-1] + 1 :], distance[met[-1] + 1 :])
         return Measured(columns | {"outcome": "escaped", "speed_out": speed})
-    if len(met) >= bound_after and cut_short != "no-room":
+    if len(met) >= bound_after and not is_cut_short:
         return Measured(columns | {"outcome": "captured"})
-    code = cut_short or "too-short"
+    code = "no-room" if is_cut_short else "too-short"
     return Measured(columns, notes=[Notice(code, f"after {count(len(met), 'meeting')}, {_REASONS[code]}")])
