@@ -102,6 +102,12 @@ def test_the_answer_never_changes_with_the_end_time(force, velocity, fate):
     assert "may-come-back" in found if fate is None else found[-1] is fate
 
 
+def test_a_fast_kink_that_a_deep_well_will_trap_has_not_passed():
+    run, spec = solved(0.31, 60, 61, -10, spacing=0.4, force={"extra": "sech(x)^2 * sin(u)"})
+    assert run.u[-1].sel(x=8, method="nearest") > 6  # the kink is still to the left of that place
+    assert {verdict(*part(run, spec, last)) for last in range(24, 40)} == {"may-yet-pass", "may-come-back"}
+
+
 def test_a_trapped_kink_cannot_reach_a_mark_beyond_the_impurity():
     assert verdict(*solved(0.1, 400, 3, -10, 200, force=ATTRACTIVE | {"damping": 0.002}), mark=6) is False
 

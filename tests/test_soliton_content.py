@@ -159,7 +159,8 @@ def test_near_neighbours_are_marked():
     ]
     swapped = soliton_content(exact(X, *members))
     assert (swapped["kind"][0], swapped["position"][0]) == ("antikink", pytest.approx(-7.9, abs=0.05))
-    assert marks(train) + marks(swapped) == [{"overlap"}] * 10
+    assert marks(train) == [{"overlap"}] * 8
+    assert marks(swapped) == [{"overlap", "may-be-bound"}] * 2  # they part at a speed of only 0.001
 
 
 @pytest.mark.parametrize("side", [-1, 1])

@@ -14,7 +14,7 @@ from sgpipe.support.errors import InputError
 from sgpipe.support.validation import Number
 
 Mark = Annotated[Number | None, Field(description="A place x. By default the middle of the domain.")]
-_GOOD_LUCK, _BAD_LUCK = 1.25, 0.5  # how much better or worse than a rigid kink a real one may fare
+_GOOD_LUCK, _BAD_LUCK = 1.25, 0.25  # how a real kink may fare beside a rigid one; an impurity's mode takes much
 _NEIGHBOURHOOD = 10.0  # the energy within this distance, such as that of an impurity's mode, may return to the kink
 _SLOW = 0.05  # below this speed, radiation can hide which way the kink moves
 _AT_REST = 1e-4

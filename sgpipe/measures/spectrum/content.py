@@ -21,7 +21,7 @@ _COARSE = 0.7  # Lorentz factor times spacing
 _NEAR = 20.0  # further apart, a kink and an antikink do not feel each other
 _MAY_BE_BOUND = Notice(
     "may-be-bound",
-    "a kink and an antikink are near, and the lattice or a force may still bind them; run longer, or use `collision`",
+    "a kink and an antikink are near, and the lattice or a force may still bind them, which `collision` can tell",
     needs_attention=True,
 )
 
