@@ -130,7 +130,7 @@ def test_a_kink_that_is_parked_in_a_layer_is_decided(velocity, fate):
     [
         (0, None, False),
         (-0.5, None, False),
-        (0.1, None, "may-yet-pass"),
+        (0.1, None, False),
         (0.5, {"damping": 0.01}, True),
         (0.1, {"damping": 0.1}, False),  # it travels artanh(v) / damping = 1
         (0.5, {"bias": 0.01}, "may-come-back"),

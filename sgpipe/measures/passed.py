@@ -93,7 +93,7 @@ def _starts_for_an_end(mark: float, track: Track, spec: RunSpec) -> bool:
 def passed(run: Any, spec: RunSpec, mark: Mark = None) -> bool | None:
     """Whether the kink ends on the other side of `mark` from where it began, in runs with a winding of ±1.
 
-    It is empty while the kink may yet cross the mark, in either direction.
+    It is empty while a force or an end may yet send the kink across the mark, in either direction.
     """
     if abs(spec.data.winding) != 1:
         return None
@@ -116,6 +116,8 @@ def passed(run: Any, spec: RunSpec, mark: Mark = None) -> bool | None:
     if visited:
         reason = "the kink may have come back from an end; shorten `t_end`, store more `snapshots`, or let ends absorb"
         raise InputError(reason, code="back-from-end")
+    if not spec.setting.force.acts and not is_past:  # with nothing to pass, it has simply not arrived
+        return False
     if not _starts_for_an_end(mark, track, spec) and all(_leaves(mark, track, each) for each in landscapes):
         return is_past
     if is_past:
