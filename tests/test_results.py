@@ -115,3 +115,15 @@ def test_a_measure_keeps_a_name_that_the_baseline_took_later(name):
     results = sgpipe.open_results("results/study")
     assert results.sweep().worst_error_ratio.item() == 7.5 and results.tables["baseline"].worst_error_ratio[0] == 1
     assert xarray.load_dataset("results/study/summary.nc").worst_error_ratio.item() == 7.5
+
+
+@pytest.mark.parametrize("by_rows", [True, False])
+def test_a_baseline_does_not_take_the_place_of_the_same_scheme_with_another_parameter(by_rows):
+    Path("blend.py").write_text(documented_plugin())
+    case = {"kind": "kink"} | ({"rows": [{"scheme.theta": 0}, {"scheme.theta": 1}]} if by_rows else {})
+    baseline = {"name": "blend", "theta": 0.25}
+    analyse(**QUICK, plugins="blend.py", schemes="blend", baseline=baseline, cases={"kink": case})
+    results = sgpipe.open_results("results/study")
+    cells, errors = results.sweep().to_dataframe().reset_index().query("run != ''"), results.tables["errors"]
+    found, expected = (rows.set_index("run")["scheme.theta"].to_dict() for rows in (cells, errors))
+    assert len(expected) == 2 + by_rows and found == pytest.approx(expected, nan_ok=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import CASES, analyse, documented_plugin, table
+from helpers import CASES, analyse, documented_plugin, final_error, table
 
 import sgpipe
 from sgpipe.analysis.trend import drift
@@ -172,3 +172,44 @@ def test_baseline_ratios_and_cost_at_equal_error():
     assert baseline.query("case == 'flat'")[["error_ratio", "drift_ratio"]].isna().all(axis=None)
     needed = table("precision").query("scheme == 'izergin-korepin' and case == 'kink' and target_error == 0.01")
     assert needed.spacing.item() == pytest.approx(0.1 * np.sqrt(0.01 / 6.3249e-03), rel=2e-3)
+
+
+@pytest.mark.slow
+def test_the_worst_error_hardly_depends_on_the_phase_at_which_a_breather_stops():
+    stops = {"12": (12, 1), "11": (11, 1), "dense": (12, 0.1)}
+    cases = {name: CASES["breather"] | {"t_end": t, "snapshots": {"every": dt}} for name, (t, dt) in stops.items()}
+    schemes = ["tsuchida-two-component", "tsuchida-scalar"]
+    analyse(schemes=schemes, baseline="izergin-korepin", spacings=0.1, length=96, cases=cases)
+    rows = table("baseline").astype({"case": str}).set_index(["case", "scheme"])
+    worst, last = rows.worst_error_ratio, rows.error_ratio
+    assert worst["12"][schemes].tolist() == pytest.approx([0.99, 0.34], abs=0.006)
+    for case in ("11", "dense"):
+        assert worst[case][schemes].tolist() == pytest.approx([0.99, 0.34], rel=0.05)
+    assert last["12"][schemes[0]] != pytest.approx(last["11"][schemes[0]], rel=0.2)
+
+
+def test_the_cost_of_a_fully_discrete_scheme_is_extrapolated_by_its_joint_order():
+    size = {"length": 48, "t_end": 2, "snapshots": 3}
+    analyse(schemes="strauss-vazquez", **size)
+    (row,) = table("precision").query("method == 'extrapolated'").tail(1).itertuples()
+    run = sgpipe.solve("strauss-vazquez", CASES["kink"], spacing=row.spacing, **size)
+    assert final_error(run, "kink") == pytest.approx(row.target_error, rel=0.05)
+
+
+@pytest.mark.parametrize("length", [32, 96], ids=["seam", "rounding"])
+def test_a_spectral_series_at_its_floor_is_resolved_jointly_too(length):
+    analyse(schemes="spectral", spacings=[0.8, 0.4, 0.2, 0.1], length=length, time={"courant": 0.5})
+    assert table("orders").set_index("axis").verdict.to_dict() == {"spacing": "resolved", "joint": "resolved"}
+
+
+def test_a_spectral_series_that_a_time_error_limits_keeps_its_joint_order():
+    analyse(schemes="spectral", spacings=[0.2, 0.1, 0.05], time={"integrator": "verlet", "courant": 0.5})
+    joint = table("orders").set_index("axis").loc["joint"]
+    assert joint.verdict == "ok" and joint.order == pytest.approx(2, abs=0.05)
+
+
+@pytest.mark.slow
+def test_a_run_that_misses_its_force_does_not_count_towards_an_order():
+    analyse(force={"bias": "0.1 * sin(2*pi*x/0.4)"}, spacings=[0.4, 0.05, 0.025], t_end=0.5, length=25.6)
+    assert table("errors").note_code[0] == "aliased-force" and np.isnan(table("errors").order_max[1])
+    assert "aliased-force" in table("orders").reason_code[0]

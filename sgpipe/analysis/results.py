@@ -65,11 +65,19 @@ class Results:
             raise InputError(unknown("case", name, cases) if case else f"name one of the cases: {', '.join(cases)}")
         runs = self._runs[self._runs["case"] == name]
         axes = self._axes.loc[runs.index].dropna(axis="columns", how="all")
+        if axes.duplicated().any():  # rows set a scheme's parameter, and the baseline is that scheme at another value
+            own = [key for key in self._swept if key.startswith("scheme.") and runs[key].notna().any()]
+            axes = axes.assign(**{key: runs[key] for key in own})
         places, coordinates = {}, dict[Any, Any]()
         for key, values in axes.items():
             is_ordered = key != "spacing" and pd.api.types.is_numeric_dtype(values)
             places[key], distinct = pd.factorize(values, sort=is_ordered)
             coordinates[key] = distinct.tolist()
+            # A scheme whose parameter the tables give only for the baseline has its other runs at NaN.
+            unnamed = values.isna() & axes["scheme"].isin(axes["scheme"][values.notna()])
+            if str(key).startswith("scheme.") and unnamed.any():
+                places[key] = np.where(unnamed, len(distinct), places[key])
+                coordinates[key].append(np.nan)
         shape = [len(values) for values in coordinates.values()]
         if np.prod(shape, dtype=float) > _MOST_CELLS:
             raise InputError(f"the runs of {name} are too far from a grid; use `tables`")
