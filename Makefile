@@ -8,6 +8,7 @@ study: .venv/installed-base
 	@$(BIN)/sgpipe run config/config.yaml
 
 test: lint
+	$(BIN)/python -m compileall -q sgpipe  # or each process that a test starts may compile it anew
 	$(BIN)/pytest --numprocesses 2
 
 # Without the slow tests, and with a kernel cache that stays warm.

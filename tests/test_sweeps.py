@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import write_study
+from helpers import documented_plugin, write_study
 
 import sgpipe
 from sgpipe.cli import main
@@ -172,3 +172,10 @@ def test_check_sums_up_a_large_sweep_and_estimates_its_time(capsys):
     output = capsys.readouterr().out
     assert "velocity: 300 values from 0.1 to 0.5" in output and "900 runs" in output and "of processor time" in output
     assert len(output.splitlines()) < 10
+
+
+def test_a_baseline_with_other_parameters_gives_both_runs_their_column():
+    Path("blend.py").write_text(documented_plugin())
+    schemes = {"schemes": [{"name": "blend", "theta": 1}], "baseline": {"name": "blend", "theta": 0.25}}
+    plan = plan_file(write_study(plugins="blend.py", spacings=0.4, **schemes))
+    assert [run.columns for run in plan.runs] == [{"scheme.theta": 1}, {"scheme.theta": 0.25}]

@@ -206,7 +206,7 @@ def test_a_measure_that_raised_is_tried_again_and_can_import_a_module_beside_it(
     Path("factor.txt").write_text("2.5")
     tables_only()
     assert table("measures").mine.tolist() == [2.5]
-    assert "Nothing to be done" in tables_only("--dry-run").output
+    assert re.search(r"(?m)^total +0$", tables_only("--dry-run").output)
 
 
 def test_aggregating_on_a_distributed_scheduler():

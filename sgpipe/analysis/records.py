@@ -134,7 +134,7 @@ class _Run:
             known = _FIRST_NOTICES.items()
             codes = [next((c for start, c in known if text.startswith(start)), "tolerance-missed") for text in texts]
             flagged = "tolerance-missed" in codes
-        lost = lost_run(self._spec, self._attributes.get("time_error"), sampled(self._file))
+        lost = lost_run(self._spec, self._attributes.get("time_error"), sampled(self._file), codes)
         stale = stale_levels(self._spec, codes) if self._attributes["status"] == "ok" else None
         today = [*self._spec.notices(), *filter(None, [lost, stale])]
         stored = [Notice(code, text) for code, text in zip(codes, texts, strict=False)]

@@ -1,6 +1,7 @@
 """Keeping what a results folder says about itself true."""
 
 import os
+import time
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -42,8 +43,8 @@ def forget_untrue_markers(
     """
     folder = plan.folder
     if (folder / outputs.MEASURE_RAISED).exists():  # the cause may be gone, so the tables count as out of date
-        with suppress(OSError):
-            os.utime(folder / outputs.PLAN / plan.fingerprint)
+        with suppress(OSError), (folder / outputs.PLAN / plan.fingerprint).open("r+") as marker_file:
+            marker_file.write(str(time.time()))  # Snakemake goes by a small file's content, not by its date
     for batch in batches:
         marker = folder / outputs.BATCHES / batch.name
         with suppress(OSError):

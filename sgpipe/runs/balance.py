@@ -1,6 +1,6 @@
 """How far a run's invariants have changed, and whether that shows the run to be lost."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -32,8 +32,15 @@ def relative_changes(samples: Mapping[str, Any]) -> dict[str, Array]:
     return {name: (v - v[0]) / (continuum if name == "continuum_energy" else own) for name, v in series.items()}
 
 
-def lost_run(spec: RunSpec, time_error: float | None, samples: Mapping[str, Any]) -> Notice | None:
-    """A warning if the time error or the energy shows that the stored field is no solution of its lattice."""
+def lost_run(
+    spec: RunSpec, time_error: float | None, samples: Mapping[str, Any], codes: Collection[str]
+) -> Notice | None:
+    """A warning if the time error or the energy shows that the stored field is no solution of its lattice.
+
+    `codes` are those of the run's other notices.
+    """
+    if "tolerance-missed" in codes:  # which says as much, and until when the run holds
+        return None
     changes = relative_changes(samples) if len(samples.get("continuum_energy", ())) else {}
     if time_error and time_error > _LOST_TIME_ERROR:
         sign = f"the time error is {time_error:.2g}"

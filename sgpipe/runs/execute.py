@@ -60,7 +60,7 @@ def solved(spec: RunSpec, work: Work | None = None) -> History:
         history = search(spec, system, start, work)
     if stored is None and (notice := continuation.rebuilt(spec, history.series)):
         history.notice(notice)
-    if notice := lost_run(spec, history.time_error, history.samples):
+    if notice := lost_run(spec, history.time_error, history.samples, [notice.code for notice in history.notices]):
         history.notice(notice)
     if work.is_timed:
         time_again(history, system, start)

@@ -150,9 +150,9 @@ class Plan:
         wanted = baseline and (baseline.scheme, baseline.parameters[0].value)
         listed = [(choice, _with_row(choice, one, point)) for choice in case.schemes for one in choice.parameters]
         if baseline and all((choice.scheme, variant.value) != wanted for choice, variant in listed):
-            has_siblings = any(choice.scheme is baseline.scheme for choice in case.schemes)
-            values = baseline.parameters[0].value
-            listed.append((baseline, Variant(values, values if has_siblings else {})))
+            listed.append((baseline, Variant(baseline.parameters[0].value, {})))
+            if any(choice.scheme is baseline.scheme for choice in case.schemes):  # only parameters tell them apart
+                listed = [(c, v._replace(columns=v.value) if c.scheme is baseline.scheme else v) for c, v in listed]
         for choice, variant in listed:
             yield choice, variant, (choice.scheme, variant.value) == wanted
 
