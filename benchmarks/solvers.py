@@ -11,7 +11,7 @@ import sgpipe
 from benchmarks import peers
 from benchmarks.common import best_time, timed, verdict
 from sgpipe.continuum.ring import Array, sites
-from sgpipe.runs.initial import initial_state
+from sgpipe.integrators.start import initial_state
 from sgpipe.runs.spec import RunSpec
 from sgpipe.schemes.definition.base import has_step
 from sgpipe.schemes.definition.traced import trace
@@ -29,9 +29,13 @@ class Problem:
         self.solve = partial(sgpipe.solve, scheme, {**BREATHER, "start": start}, **size, **more)
         fine = self.solve(time={"step": 0.1, "order": 10})
         spec = RunSpec.from_json(fine.parameters)
-        self.state = initial_state(spec)
+        self.state = initial_state(spec.method)
         exact = start == "lattice"
-        self.truth = spec.lattice.soliton(spec.data, sites(LENGTH, count), t_end)[0] if exact else fine.u.values[-1]
+        self.truth = (
+            spec.method.lattice.soliton(spec.problem.data, sites(LENGTH, count), t_end)[0]
+            if exact
+            else fine.u.values[-1]
+        )
         print(f"\n{scheme}, N = {count}, t = {t_end}, error {target:g}", *more.values(), flush=True)
 
     def error(self, u: Array) -> float:

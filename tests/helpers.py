@@ -58,7 +58,7 @@ def final_error(run, case):
 
 def lattice_errors(run):
     spec = RunSpec.from_json(run.parameters)
-    exact = [spec.lattice.soliton(spec.data, run.x.values, t)[0] for t in run.t.values]
+    exact = [spec.method.lattice.soliton(spec.problem.data, run.x.values, t)[0] for t in run.t.values]
     return np.abs(run.u.values - exact).max(axis=1)
 
 
@@ -94,7 +94,8 @@ def starting_with(code):
     """An environment in which every Python process first runs this code, to act at an exact moment of its work."""
     Path("hook").mkdir(exist_ok=True)
     Path("hook/sitecustomize.py").write_text("import os, signal, sys\n" + code)
-    return {**os.environ, "PYTHONPATH": str(Path("hook").absolute()), "PYTHONDONTWRITEBYTECODE": "1"}
+    path = os.pathsep.join([str(Path("hook").absolute()), str(ROOT)])
+    return {**os.environ, "PYTHONPATH": path, "PYTHONDONTWRITEBYTECODE": "1"}
 
 
 def edit(name, old, new):

@@ -148,7 +148,7 @@ def spec(case=None, **setting):
 )
 def test_the_expected_order_and_the_reference(setting, order, code):
     run = spec(**setting)
-    assert (run.expected_order, run.order_reason and run.order_reason.code) == (order, code)
+    assert (run.method.expected.order, getattr(run.method.expected.reason, "code", None)) == (order, code)
     assert not run.has_exact_solution and (reference_for(run) is None) == bool(code)
 
 

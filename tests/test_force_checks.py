@@ -19,7 +19,7 @@ def spec(force, case=PULSE, scheme="finite-difference", spacing=0.25, **keys):
 
 
 def limit(force, integrator="verlet", **keys):
-    return spec(force, time={"integrator": integrator}, **keys).stability_limit
+    return spec(force, time={"integrator": integrator}, **keys).method.stability_limit
 
 
 def codes(*arguments, **keys):
@@ -47,7 +47,7 @@ def test_a_heavy_mass_shortens_the_longest_step(scheme, integrator, longest, end
 
 
 def test_a_search_starts_from_a_stable_step():
-    assert spec(HEAVY, time={"integrator": "verlet"}).first_step() < 2 / np.sqrt(464)
+    assert spec(HEAVY, time={"integrator": "verlet"}).method.first_step() < 2 / np.sqrt(464)
 
 
 @pytest.mark.parametrize("rate", [-1, -1 + 1j, -0.2 + 1j, -0.02 + 1j])

@@ -139,7 +139,7 @@ def test_a_sweep_over_numbers_shares_one_kernel_and_a_force_of_nothing_is_no_for
         return read_run("tsuchida-scalar", KINK | {"parameters": parameters}, 0.4, {"length": 48, "t_end": 1, **force})
 
     forces = [{"damping": a, "bias": b, "extra": f"{c}*mu*sech(x/mu)*sin(u)"} for a, b, c in ((0, 0, 1), (1, 1, 0.3))]
-    first, second = (spec({"force": force}, mu=mu).system() for force, mu in zip(forces, (1, 2), strict=True))
+    first, second = (spec({"force": force}, mu=mu).method.system() for force, mu in zip(forces, (1, 2), strict=True))
     assert first.kernels is second.kernels
     assert spec({"force": {"bias": "0", "damping": 0}, "ends": "ring"}).fingerprint == spec({}).fingerprint
 

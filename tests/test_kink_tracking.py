@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import sgpipe
+from sgpipe.continuum.problem import Problem
 from sgpipe.measures.kink_speed import kink_speed
 from sgpipe.measures.passed import passed
 from sgpipe.measures.rigid_kink import Landscape
@@ -25,7 +26,9 @@ def part(run, spec, last, every=1):
     """The run as it would be if it ended at the snapshot `last`, and stored fewer."""
     run = run.isel(t=slice(0, last + 1, every))
     setting = spec.setting.model_copy(update={"t_end": float(run.t[-1]), "snapshots": len(run.t)})
-    return run, RunSpec(spec.scheme, spec.parameters, spec.case, setting, spec.sites, spec.time)
+    return run, RunSpec(
+        spec.scheme, spec.parameters, Problem(spec.case, setting, spec.scheme.frame), spec.sites, spec.time
+    )
 
 
 def speeds(run, spec, *windows):
@@ -47,7 +50,7 @@ def test_no_speed_across_a_turn_however_few_the_snapshots(velocity, setting):
     run, spec = solved(velocity, 200, 201, length=24, **setting)
     for every in (1, *range(3, 200, 4)):
         short, short_spec = part(run, spec, max(60 // every, 1) * every + every * (every < 60), every)
-        result = kink_speed(short, short_spec, [(0, short_spec.t_end)])
+        result = kink_speed(short, short_spec, [(0, short_spec.problem.t_end)])
         assert result.tables["kink_speed"][0]["speed"] is None, every
         assert {note.code for note in result.notes} & {"kink-turns", "kink-lost"}
 

@@ -9,8 +9,8 @@ from helpers import CASES, ROOT, analyse, exact_solution, final_error, table
 
 import sgpipe
 from sgpipe.cli import main
+from sgpipe.integrators.start import initial_state
 from sgpipe.runs.continuation import stale_levels
-from sgpipe.runs.initial import initial_state
 from sgpipe.runs.solve import read_run
 from sgpipe.schemes.definition.lattice import Lattice
 from sgpipe.schemes.registry import available, load_plugin
@@ -131,14 +131,17 @@ def test_the_keys_of_time():
 def test_a_restored_stepper_goes_on_bit_for_bit(name):
     keys = {"length": 24, "t_end": 8, "snapshots": 2, "ends": "free", "force": {"damping": 0.1, "bias": "sin(t)/9"}}
     spec = read_run(name, CASES["kink"], 0.25, keys, [PLUGIN])
-    first, second = (spec.stepper(spec.system(), initial_state(spec), spec.lattice.dt, None) for _ in range(2))
+    first, second = (
+        spec.method.stepper(spec.method.system(), initial_state(spec.method), spec.method.lattice.dt, None)
+        for _ in range(2)
+    )
     first.advance(7)
-    first.observe(12.3 if spec.has_own_step else 7, True)
+    first.observe(12.3 if spec.scheme.name == "hirota" else 7, True)
     second.restore(first.save())
     seen = []
     for stepper in (first, second):
-        stepper.advance(0 if spec.has_own_step else 33)
-        seen.append(stepper.observe(14.6 if spec.has_own_step else 40, True))
+        stepper.advance(0 if spec.scheme.name == "hirota" else 33)
+        seen.append(stepper.observe(14.6 if spec.scheme.name == "hirota" else 40, True))
     assert np.array_equal(seen[0].u_t, seen[1].u_t) and seen[0].sums == seen[1].sums and seen[0].sums["work"]
 
 

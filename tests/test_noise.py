@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import sgpipe
-from sgpipe.runs.initial import initial_state
+from sgpipe.integrators.start import initial_state
 from sgpipe.runs.solve import read_run
 from sgpipe.support.errors import Mismatch
 
@@ -49,7 +49,9 @@ def test_the_seed_alone_fixes_the_noise(ends):
 def test_a_restart_changes_no_bit(integrator):
     setting = {"length": 16, "t_end": 9, "force": BATH | {"bias": "0.1*sin(t)"}, "ends": "fixed"}
     spec = read_run("finite-difference", VACUUM, 0.5, setting | {"time": {"step": 0.1, "integrator": integrator}})
-    whole, first, second = (spec.stepper(spec.system(), initial_state(spec), 0.1, None) for _ in range(3))
+    whole, first, second = (
+        spec.method.stepper(spec.method.system(), initial_state(spec.method), 0.1, None) for _ in range(3)
+    )
     whole.advance(90)
     first.advance(33)
     second.restore(first.save())

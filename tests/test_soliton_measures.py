@@ -84,7 +84,7 @@ def test_a_lattice_spectrum_that_cannot_be_had_says_why():
     assert result.columns["kinks"] == 1
     assert codes(result) == {"coarse", "no-state"}
     assert all("kind" not in row and "missing" in row["note"] for row in rows_of(result, "lattice"))
-    spec.__dict__["lattice"] = Lattice(type("Misscaled", (TsuchidaScalar,), {"lax_scale": 2}), 1.0)
+    spec.method.lattice = Lattice(type("Misscaled", (TsuchidaScalar,), {"lax_scale": 2}), 1.0)
     assert "other-lax-form" in codes(solitons(run, spec))
 
 

@@ -198,7 +198,7 @@ def test_check_lists_actual_spacings_and_disk_space(folder, capsys):
 
 def test_init_writes_a_valid_study_and_overwrites_nothing(folder, capsys):
     assert main(["init"]) == main(["check", "study.yaml"]) == main(["init", "homoclinic"]) == 0
-    assert plan_file(Path("homoclinic.yaml")).runs[0].spec.length == pytest.approx(8.885765876)
+    assert plan_file(Path("homoclinic.yaml")).runs[0].spec.problem.length == pytest.approx(8.885765876)
     Path("study.yaml").write_text("mine")
     assert main(["init"]) == 2 and Path("study.yaml").read_text() == "mine"
     assert "exists already" in capsys.readouterr().err

@@ -80,7 +80,8 @@ def test_rows_go_together_and_multiply_with_lists(rows):
     Path("points.csv").write_text("\ufeffa;parameters.w\r\n1;2\r\n\r\n3;0,5\r\n", encoding="utf-8")
     plan = plan_of({**PULSE, "t_end": [1, 2], **rows})
     found = [
-        (run.spec.t_end, run.axes["row"], run.columns["parameters.a"], run.columns["parameters.w"]) for run in plan.runs
+        (run.spec.problem.t_end, run.axes["row"], run.columns["parameters.a"], run.columns["parameters.w"])
+        for run in plan.runs
     ]
     assert found == [(1, 0, 1, 2), (1, 1, 3, 0.5), (2, 0, 1, 2), (2, 1, 3, 0.5)]
     assert all(set(run.axes) == {"t_end", "row", "spacing"} for run in plan.runs)
@@ -108,7 +109,7 @@ def test_derived_values_follow_the_sweep_and_are_no_axis():
     assert plan.swept == ["parameters.v"]
     for run, v in zip(plan.runs, (0.2, 0.4), strict=True):
         assert [(member.velocity, member.position) for member in run.spec.case.members] == [(v, -12), (-v, 12)]
-        assert (run.spec.t_end, run.spec.time.step, run.spec.sites) == (12 / v, v / 2, 100)
+        assert (run.spec.problem.t_end, run.spec.time.step, run.spec.sites) == (12 / v, v / 2, 100)
 
 
 def test_solve_takes_derived_values_and_the_keys_of_a_case():
@@ -121,7 +122,7 @@ def test_solve_takes_derived_values_and_the_keys_of_a_case():
 def test_names_of_released_parameters_keep_their_meaning():
     parameters = {"e": 1, "t": 2, "velocity": 3, "from": 4, "to": 5}
     (run,) = plan_of({"kind": "formula", "u": "e + t + velocity", "parameters": parameters, "t_end": "e"}).runs
-    assert run.spec.t_end == np.e and run.spec.data.u(np.zeros(1)) == 6
+    assert run.spec.problem.t_end == np.e and run.spec.problem.data.u(np.zeros(1)) == 6
 
 
 def test_a_run_that_a_sweep_names_twice_counts_once():

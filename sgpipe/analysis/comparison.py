@@ -34,12 +34,8 @@ def _partner(result: Result, candidates: list[Result]) -> Result | None:
 
     A fully discrete scheme has no integrator, so there it is the most accurate one with the same step, or of all.
     """
-    spec = result.run.spec
-    if spec.is_fully_discrete or any(c.run.spec.is_fully_discrete for c in candidates):
-        same = [c for c in candidates if not spec.has_own_step and c.run.spec.fixed_step == spec.fixed_step]
-        fitting = same or candidates
-    else:
-        fitting = [c for c in candidates if c.run.spec.time == spec.time]
+    rivals = result.run.spec.method.fair_rivals([candidate.run.spec.method for candidate in candidates])
+    fitting = [candidate for candidate in candidates if candidate.run.spec.method in rivals]
     finished = [candidate for candidate in fitting if candidate.ok]
     best = min(finished, key=lambda c: (c.record["time_error"] or math.inf, c.record["time_step"]), default=None)
     return best or next(iter(fitting), None)
@@ -60,7 +56,9 @@ def _error_ratio(result: Result, baseline: Result, norm: str) -> tuple[float | N
     if other <= _ABOVE_NOISE * max(floors):
         return None, "error-at-noise"
     # A fully discrete scheme's time error is its own, and no floor.
-    own_floors = [v for name, v in result.floors.items() if name != "time" or not result.run.spec.is_fully_discrete]
+    own_floors = [
+        v for name, v in result.floors.items() if name != "time" or not result.run.spec.method.is_discrete_in_time
+    ]
     return own / other, "only-a-bound" if own < _ABOVE_NOISE * max(own_floors) else None
 
 
@@ -77,7 +75,7 @@ def _ratios(result: Result, baseline: Result | None) -> dict[str, Any]:
     if at_worst and at_worst != at_end:
         codes.append(f"worst-{at_worst}")
     drifts = [record.get("continuum_energy_drift") for record in (own, other)]
-    if result.run.spec.is_forced:
+    if result.run.spec.problem.is_forced:
         codes.append("not-conserved")
     elif drifts[0] is not None and drifts[1] is not None and drifts[1] > _ABOVE_NOISE * other["drift_noise"]:
         ratios["drift_ratio"] = drifts[0] / drifts[1]

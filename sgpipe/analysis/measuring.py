@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sgpipe.measures.definition import Measure, Measured
-from sgpipe.measures.registry import Chosen, read_analyses
+from sgpipe.measures.registry import SelectedMeasure, read_analyses
 from sgpipe.support.blame import blaming
 from sgpipe.support.errors import InputError
 from sgpipe.support.notices import Notice
@@ -22,7 +22,7 @@ _RETURNS = "a number, a truth value, a word, None, a dict of those, a DataArray 
 
 
 class Wanted(NamedTuple):
-    """A Chosen on its way to another process, which must load the plugin for itself."""
+    """A SelectedMeasure on its way to another process, which must load the plugin for itself."""
 
     name: str
     options: str
@@ -30,12 +30,12 @@ class Wanted(NamedTuple):
     digest: str
 
     @classmethod
-    def of(cls, chosen: Chosen) -> "Wanted":
+    def of(cls, chosen: SelectedMeasure) -> "Wanted":
         return cls(chosen.measure.name, json.dumps(chosen.options), chosen.plugin, chosen.digest)
 
 
 @cache
-def load(wanted: Wanted) -> Chosen:
+def load(wanted: Wanted) -> SelectedMeasure:
     plugins = [wanted.plugin] if wanted.plugin else []
     chosen = read_analyses({wanted.name: json.loads(wanted.options)}, plugins)[wanted.name]
     if chosen.digest != wanted.digest:
@@ -43,7 +43,7 @@ def load(wanted: Wanted) -> Chosen:
     return chosen
 
 
-def apply(chosen: Chosen, arguments: list[Any]) -> Outcome:
+def apply(chosen: SelectedMeasure, arguments: list[Any]) -> Outcome:
     """A measure that refuses or raises leaves a note, and the study goes on."""
     measure = chosen.measure
     try:

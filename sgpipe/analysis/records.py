@@ -75,14 +75,14 @@ def reduce_run(task: Task) -> dict[str, Any]:
 
 def lattice_step(spec: RunSpec) -> float | None:
     """The step of a fully discrete scheme, which is part of its lattice."""
-    return getattr(spec.lattice, "dt", None)
+    return spec.method.lattice.dt
 
 
 def measure_lattice(task: Task) -> Outcome:
     with chdir(task.working_folder):
         chosen, spec = measuring.load(*task.measures), RunSpec.from_json(task.spec)
         declined = chosen.declines(spec)
-        return {"notes": [declined]} if declined else measuring.apply(chosen, [spec.lattice])
+        return {"notes": [declined]} if declined else measuring.apply(chosen, [spec.method.lattice])
 
 
 def distance_between(task: Task) -> Record:
@@ -102,7 +102,7 @@ class _Run:
         if record["status"] != "ok":
             return record
         # Rounding acts on each step, and a soliton's phase lets it grow with time.
-        growth = max(5 * max(1, self._spec.t_end), record["steps"] ** 0.5)
+        growth = max(5 * max(1, self._spec.problem.t_end), record["steps"] ** 0.5)
         record["rounding"] = float(np.finfo(float).eps) * _largest_value(self._file) * growth
         record |= drifts(self._file, self._spec)
         if self._task.is_exact:
@@ -146,12 +146,11 @@ class _Run:
         }
 
     def _solution_until(self, t: float) -> RingSolution:
-        lattice = self._spec.lattice
-        return self._spec.case.exact_solution(lattice.frame, self._spec.domain, t, lattice.soliton)
+        return self._spec.problem.exact_solution(t, self._spec.method.lattice.soliton)
 
     @cached_property
     def _solution(self) -> RingSolution:
-        return self._solution_until(self._spec.t_end)
+        return self._solution_until(self._spec.problem.t_end)
 
     @cached_property
     def norms(self) -> Array:
@@ -161,13 +160,15 @@ class _Run:
             return self._norms_against(self._solution.u(x, time) for time in t[t < self._solution.until])
         with open_run(*self._task.reference) as other:
             winding = other.winding
-            return self._norms_against(spec.domain.resample(u, winding, spec.sites) for u in each_snapshot(other["u"]))
+            return self._norms_against(
+                spec.problem.domain.resample(u, winding, spec.sites) for u in each_snapshot(other["u"])
+            )
 
     def _norms_against(self, truths: Iterable[Array]) -> Array:
         norms = []
         for truth, u in zip(truths, each_snapshot(self._file["u"]), strict=False):
             squares = (u - truth) ** 2
-            total = squares.sum() if self._spec.domain.is_ring else np.trapezoid(squares)
+            total = squares.sum() if self._spec.problem.domain.is_ring else np.trapezoid(squares)
             norms.append((np.abs(u - truth).max(), np.sqrt(self._spec.spacing * total)))
         return np.reshape(norms, (-1, 2))
 

@@ -12,7 +12,7 @@ from sgpipe.analysis.measuring import Outcome, Wanted, has_raised
 from sgpipe.analysis.parallel import Map
 from sgpipe.analysis.records import RECORD, Record, RunFile, Task, lattice_step
 from sgpipe.analysis.series import Result, Series
-from sgpipe.measures.registry import Chosen
+from sgpipe.measures.registry import SelectedMeasure
 from sgpipe.runs.identity import code_fingerprint
 from sgpipe.runs.spec import RunSpec
 from sgpipe.study.plan import Plan, Run
@@ -53,7 +53,7 @@ class Reduction:
         for run in plan.runs:
             error = errors[run.reference.file] if run.reference else math.inf
             reference = self._file(run.reference) if run.reference and error < math.inf else None
-            is_exact = plan.uses_reference and run.spec.has_exact_solution
+            is_exact = plan.uses_reference and run.spec.problem.has_exact_solution
             tasks.append(self._task(run, is_exact=is_exact, reference=reference))
             known.append({"reference_error": error} if reference else {})
         found = zip(plan.runs, self._reduce(tasks), known, strict=True)
@@ -66,7 +66,7 @@ class Reduction:
                     result.measured[name] = outcome
         return results
 
-    def _measure_cache(self, chosen: Chosen) -> Cache:
+    def _measure_cache(self, chosen: SelectedMeasure) -> Cache:
         return self._cache(f"measure-{digest(chosen.measure.name)}", chosen.digest)
 
     def _cache(self, name: str, version: str = "") -> Cache:
@@ -89,7 +89,7 @@ class Reduction:
             cache.keep([key for key in keys if _lasts(cache.get(key, {}))])
         return [{name: cache.get(key, {}) for name, cache in caches.items()} for key in keys]
 
-    def _of_lattices(self, chosen: Chosen) -> list[Outcome]:
+    def _of_lattices(self, chosen: SelectedMeasure) -> list[Outcome]:
         """One for each run. The runs of one lattice share the same object."""
         runs, wanted = self._plan.runs, (Wanted.of(chosen),)
         keys = [_lattice_key(run.spec, chosen) for run in runs]
@@ -108,7 +108,7 @@ def _key(task: Task) -> str:
     return digest(task.spec, task.is_exact, file_key(*task.file), task.reference and file_key(*task.reference))
 
 
-def _lattice_key(spec: RunSpec, chosen: Chosen) -> str:
+def _lattice_key(spec: RunSpec, chosen: SelectedMeasure) -> str:
     code = code_fingerprint(spec.scheme, tuple(spec.parameters.items()))
     return repr((code, spec.scheme.name, spec.parameters, spec.spacing, lattice_step(spec), chosen.declines(spec)))
 

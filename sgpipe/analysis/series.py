@@ -59,11 +59,11 @@ class Result:
         record = self.record
         found = {
             "rounding": record["rounding"],
-            "seam" if self.run.spec.domain.is_ring else "end": record["seam_defect"],
+            "seam" if self.run.spec.problem.domain.is_ring else "end": record["seam_defect"],
         }
         # Against a lattice solution, the time error is the very thing that is measured.
         if record["reference"] != "lattice" and record["time_error"] is not None:
-            found["interpolation" if self.run.spec.has_own_step else "time"] = record["time_error"]
+            found[self.run.spec.method.time_error_source] = record["time_error"]
         return found | ({"reference": record["reference_error"]} if record["reference"] == "spectral" else {})
 
 
@@ -83,7 +83,7 @@ class Series:
         spec = result.run.spec
         if self.axis != "step":
             return spec.spacing
-        return float(result.record["time_step"] or spec.fixed_step or 0)
+        return float(result.record["time_step"] or spec.method.fixed_step or 0)
 
     def _why_left_out(self, result: Result) -> Notice | None:
         record = result.record
@@ -117,8 +117,12 @@ class Series:
     def expected(self) -> float | None:
         spec = self.members[0].run.spec
         if self.axis != "joint":
-            return spec.time_order if self.axis == "step" else spec.expected_order
-        return min(spec.expected_order, spec.time_order) if spec.expected_order and spec.time_order else None
+            return spec.method.time_order if self.axis == "step" else spec.method.expected.order
+        return (
+            min(spec.method.expected.order, spec.method.time_order)
+            if spec.method.expected.order and spec.method.time_order
+            else None
+        )
 
     def points(self, norm: str = "error_max") -> list[Point]:
         def floors(result: Result) -> dict[str, float]:
@@ -157,16 +161,18 @@ class Series:
             finest = self.points()[-1]
             if finest.floor or finest.value < RESOLVED:  # or else a time error is left, which has an order
                 return self.twin.judgement
-        if self.axis == "spacing" and spec.courant and found.reasons[0].code == "time-floor":
+        if self.axis == "spacing" and spec.method.courant and found.reasons[0].code == "time-floor":
             joint = Notice("see-joint", "the step shrinks with the spacing, so see the series with the axis `joint`")
-            if spec.is_fully_discrete:
+            if spec.method.is_discrete_in_time:
                 return Judgement("not-applicable", [joint])
             return replace(found, reasons=[*found.reasons, joint])
         if (doubt := self._doubt()) and found.verdict == "unexpected":
             found = replace(found, verdict="unreliable", reasons=[doubt, *found.reasons])
         elif doubt:
             found = replace(found, reasons=[*found.reasons, doubt])
-        lowered = spec.order_reason if self.axis != "step" and self.expected == spec.expected_order else None
+        lowered = (
+            spec.method.expected.reason if self.axis != "step" and self.expected == spec.method.expected.order else None
+        )
         if lowered and self.expected:
             lowered = lowered._replace(text=f"{lowered.text}, which lowers the expected order to {self.expected:g}")
         return replace(found, reasons=[*found.reasons, lowered]) if lowered else found
@@ -219,7 +225,7 @@ def build_series(results: list[Result], uses_reference: bool) -> list[Series]:
     in_space, jointly = [], []
     for members in _grouped(results, lambda result: (result.run.problem, result.keys)):
         spec = members[0].run.spec
-        reference = _reference_of(members) if uses_reference and not spec.is_stochastic else "none"
+        reference = _reference_of(members) if uses_reference and not spec.problem.is_stochastic else "none"
         for result in members:
             result.record["reference"] = reference
             if reference == "richardson":
@@ -227,7 +233,7 @@ def build_series(results: list[Result], uses_reference: bool) -> list[Series]:
         if len(members) > 1 and reference != "none":
             series = Series("spacing", members)
             in_space.append(series)
-            if spec.courant and reference != "lattice":
+            if spec.method.courant and reference != "lattice":
                 series.twin = Series("joint", members, twin=series)
                 jointly.append(series.twin)
 
@@ -242,7 +248,7 @@ def build_series(results: list[Result], uses_reference: bool) -> list[Series]:
 
 def _reference_of(members: list[Result]) -> str:
     first = members[0]
-    if first.run.spec.has_exact_solution:
+    if first.run.spec.problem.has_exact_solution:
         return "lattice" if first.run.spec.case.starts_on_lattice else "exact"
     errors = sorted(result.record["error_max"] for result in members if "error_max" in result.record)
     own = first.record.get("reference_error", math.inf)
@@ -267,13 +273,13 @@ def fill_errors(results: list[Result], series: list[Series]) -> None:
 def _note_code(result: Result, is_compared: bool) -> str | None:
     record = result.record
     if record["reference"] == "none":
-        return "noise" if result.run.spec.is_stochastic else "not-asked"
+        return "noise" if result.run.spec.problem.is_stochastic else "not-asked"
     if result.aliasing:
         return result.aliasing
     if record.get("error_max") is None:
         return "no-convergence" if is_compared else "no-reference"
     is_tail = record["seam_defect"] > max(TAIL_TOLERANCE, CONTAMINATION * record["error_max"])
-    return "seam-floor" if is_tail and result.run.spec.has_exact_solution else None
+    return "seam-floor" if is_tail and result.run.spec.problem.has_exact_solution else None
 
 
 def _extrapolation_order(orders: list[float | None], expected: float | None) -> float | None:

@@ -63,16 +63,16 @@ def relative_changes(run: Any) -> dict[str, Array]:
 
 def drifts(run: Any, spec: RunSpec) -> dict[str, Any]:
     """Of the quantities that the run's force and ends conserve."""
-    changes = {} if spec.is_forced and "work_sampled" not in run.variables else relative_changes(run)
-    if not spec.domain.is_ring:
+    changes = {} if spec.problem.is_forced and "work_sampled" not in run.variables else relative_changes(run)
+    if not spec.problem.domain.is_ring:
         changes.pop("momentum", None)
     energies = np.abs(run["continuum_energy"][:])
-    energy = float(energies.max() if spec.is_forced else energies[0])
+    energy = float(energies.max() if spec.problem.is_forced else energies[0])
     # The steps add their rounding at random, and densities carry a factor 1/spacing².
     noise = _EPSILON * (10 * float(run.steps) ** 0.5 + 100 * spec.sites**0.5 / spec.spacing / max(energy, 1e-3))
     t = run["t_sample"][:]
     found = {name: drift(t, change, noise) for name, change in changes.items()}
-    if "lax_drift" in run.variables and not spec.is_forced:
+    if "lax_drift" in run.variables and not spec.problem.is_forced:
         found["lax"] = drift(run["t"][:], run["lax_drift"][:], noise + 10 * _EPSILON * spec.sites)
     record: dict[str, Any] = {"drift_noise": noise}
     for name, (size, trend, rate) in found.items():

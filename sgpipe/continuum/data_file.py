@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from sgpipe.continuum.readers import reader_for
-from sgpipe.continuum.readers.base import Choice, Table, field_digest
+from sgpipe.continuum.readers.base import ColumnChoice, DataTable, field_digest
 from sgpipe.continuum.ring import Array
 from sgpipe.support.errors import InputError, located
 from sgpipe.support.files import require_file
@@ -30,7 +30,7 @@ class Samples:
     u: Array
     u_t: Array
     rows: Array
-    source: Table  # as the reader gave it
+    source: DataTable  # as the reader gave it
 
     @cached_property
     def digest(self) -> str:
@@ -43,7 +43,7 @@ class Samples:
         return f"{self.source.row_word} {self.rows[index]}"
 
 
-def read_samples(path: Path, choice: Choice) -> Samples:
+def read_samples(path: Path, choice: ColumnChoice) -> Samples:
     with located("path"):
         require_file(path)
     status = path.stat()
@@ -51,7 +51,7 @@ def read_samples(path: Path, choice: Choice) -> Samples:
 
 
 @lru_cache(maxsize=16)
-def _read(path: Path, choice: Choice, version: tuple[int, ...]) -> Samples:
+def _read(path: Path, choice: ColumnChoice, version: tuple[int, ...]) -> Samples:
     try:
         return _sorted(path, _in_radians(reader_for(path).read(path, choice)))
     except InputError as error:
@@ -59,7 +59,7 @@ def _read(path: Path, choice: Choice, version: tuple[int, ...]) -> Samples:
         raise InputError(error.message if named else f"{path}: {error.message}", error.key or ("path",)) from None
 
 
-def _in_radians(table: Table) -> Table:
+def _in_radians(table: DataTable) -> DataTable:
     columns = dict(table.columns)
     converted: list[str] = []
     for name in (name for name in ("u", "u_t") if name in columns):
@@ -75,7 +75,7 @@ def _in_radians(table: Table) -> Table:
     return replace(table, columns=columns, notices=[*table.notices, notice])
 
 
-def _sorted(path: Path, source: Table) -> Samples:
+def _sorted(path: Path, source: DataTable) -> Samples:
     word, rows = source.row_word, source.rows
     columns = {"x": None, "u": None, "u_t": np.zeros(len(rows))} | {k: one.values for k, one in source.columns.items()}
     table = np.array(list(columns.values()))

@@ -1,6 +1,6 @@
 """Signs that given data are not what the user meant, or not what a grid will see."""
 
-from functools import cache, lru_cache
+from functools import lru_cache
 from math import comb
 
 import numpy as np
@@ -9,12 +9,14 @@ from sgpipe.continuum.domain import Domain
 from sgpipe.continuum.frames import Frame
 from sgpipe.continuum.ring import Array, Data
 from sgpipe.continuum.ring_solution import TAIL_TOLERANCE
+from sgpipe.support.interpolation import lagrange_weights
 from sgpipe.support.notices import Notice
 
 MOVE_THE_SEAM = "if the problem is posed on [0, L], set `x_min: 0`; otherwise change `x_min` or `length`"
 _STENCIL = np.arange(8) - 3
 _DIFFERENCE = [(-1) ** j * comb(7, j) for j in range(8)]
 _BETWEEN = ((3 - 5**0.5) / 2, 0.5**0.5)  # of a spacing; no wave that fits the grid fits both of these too
+_INTERPOLATION = lagrange_weights(_STENCIL, _BETWEEN)
 _RIPPLE = 1e-3  # of their range: what rounding or a spline's ringing may add where data are flat
 
 
@@ -35,7 +37,7 @@ def aliasing(data: Data, frame: Frame, domain: Domain, spacing: float) -> list[N
 
 def _hidden_part(seen: Array, between: Array) -> float:
     """Data that a grid merely resolves badly look rough on it. Aliased ones hide their fine part from it."""
-    missed = np.abs(between - [np.correlate(seen, weights) for weights in _lagrange_weights()])
+    missed = np.abs(between - [np.correlate(seen, weights) for weights in _INTERPOLATION])
     if missed.max() <= 1e-9 * max(1, np.abs(seen).max()):
         return 0.0
     roughness = np.pad(np.abs(np.correlate(seen, _DIFFERENCE)), 4) / 10  # bounds the error of interpolation
@@ -44,12 +46,6 @@ def _hidden_part(seen: Array, between: Array) -> float:
     is_spread = (missed.max(axis=0) > missed.max() / 4).sum() > 3  # unlike the miss beside a jump
     is_mostly_missed = is_spread and np.mean(missed**2) > np.var(between) / 4
     return float(missed.max()) if is_hidden or is_mostly_missed else 0.0
-
-
-@cache
-def _lagrange_weights() -> Array:
-    others = [np.delete(_STENCIL, j) for j in range(len(_STENCIL))]
-    return np.array([[np.prod((at - k) / (j - k)) for j, k in zip(_STENCIL, others, strict=True)] for at in _BETWEEN])
 
 
 def seam_notices(jump: float, corner: float, u: Array, u_t: Array, frame: Frame, domain: Domain) -> list[Notice]:

@@ -15,6 +15,7 @@ from sgpipe.continuum.ring import Array
 from sgpipe.continuum.ring_solution import TAIL_TOLERANCE
 from sgpipe.support import limits
 from sgpipe.support.errors import InputError
+from sgpipe.support.interpolation import lagrange_weights
 from sgpipe.support.notices import Notice
 
 _DEGREE = 5  # so that u_x too is more accurate than a fourth-order scheme
@@ -152,15 +153,10 @@ class SampledData:
         at_ends, doubt = [], 0.0
         for end in (self._domain.left, self._domain.right):
             nearest = np.argsort(np.abs(x - end))[: _DEGREE + 1]
-            estimates = [_polynomial_at_zero(x[nearest[:n]] - end, values[nearest[:n]]) for n in (2, 3, len(nearest))]
+            estimates = [lagrange_weights(x[nearest[:n]], end) @ values[nearest[:n]] for n in (2, 3, len(nearest))]
             at_ends.append(estimates[-1])
             doubt += 4 * float(np.ptp(estimates))
         return at_ends[1] - at_ends[0], doubt
-
-
-def _polynomial_at_zero(x: Array, values: Array) -> float:
-    others = [np.delete(x, j) for j in range(len(x))]
-    return float(sum(v * np.prod(rest / (rest - at)) for at, v, rest in zip(x, values, others, strict=True)))
 
 
 def _without_near_repeats(samples: Samples) -> Samples:

@@ -10,6 +10,7 @@ import numpy as np
 from sgpipe.continuum.ring import Array
 from sgpipe.integrators.system import Observation, System
 from sgpipe.schemes.definition.lattice import Lattice
+from sgpipe.support.notices import Notice
 from sgpipe.support.plugins import modules_of
 
 __all__ = ["Integrator", "Observation", "Stepper", "integrators"]
@@ -48,6 +49,10 @@ class Stepper:
     def states(self) -> list[Array]:
         """Every level that the next step reads, to be changed in place."""
         return [self.state]
+
+    def notices(self) -> list[Notice]:
+        """Return what the user should know of the steps so far."""
+        return []
 
     def save(self) -> dict[str, Array]:
         """All that a new stepper of the same run needs to go on, bit for bit."""

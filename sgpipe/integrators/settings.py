@@ -58,7 +58,7 @@ class Time(Model):
         given = [key for key in STEP_KEYS if getattr(self, key) is not None]
         if len(given) > 1:
             raise InputError(f"{given[0]} and {given[1]} both choose the step; keep one", (given[1],))
-        orders = self.method.orders
+        orders = self.integrator_class.orders
         if self.order not in orders and self.order == integrators()[_DEFAULT].orders[0]:
             self._ignored_order = self.order  # the default, left in place beside another integrator
             object.__setattr__(self, "order", None)
@@ -73,12 +73,12 @@ class Time(Model):
         return self
 
     @property
-    def method(self) -> type[Integrator]:
+    def integrator_class(self) -> type[Integrator]:
         return integrators()[self.integrator]
 
     @property
-    def method_order(self) -> int:
-        return self.order or self.method.orders[0]
+    def integrator_order(self) -> int:
+        return self.order or self.integrator_class.orders[0]
 
     def fixed_step(self, spacing: float) -> float | None:
         return self.step or (self.courant and self.courant * spacing)

@@ -30,7 +30,7 @@ def stability_limit(
     k, lattice = sampled_waves(lattice, sites), lattice.under(force) if force else lattice
     if isinstance(lattice, LevelLattice):
         return lattice.stability_limit(k, np.any if is_local else np.all)
-    steps = time.method.longest_steps(lattice.frequencies(k)).min(axis=-1)
+    steps = time.integrator_class.longest_steps(lattice.frequencies(k)).min(axis=-1)
     return float(steps.max() if is_local else steps.min())
 
 

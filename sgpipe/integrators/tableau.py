@@ -7,6 +7,7 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 
 from sgpipe.continuum.ring import Array
+from sgpipe.support.interpolation import lagrange_weights
 
 
 @dataclass(frozen=True)
@@ -25,13 +26,6 @@ class Tableau:
     predictor: Array  # modes × modes: this step's collocation polynomial, continued over the next
 
 
-def _lagrange(nodes: Array, points: Array) -> Array:
-    """The Lagrange polynomials of `nodes` at `points`, along a new last axis."""
-    others = [np.delete(nodes, j) for j in range(len(nodes))]
-    columns = [((points[..., None] - rest) / (at - rest)).prod(-1) for at, rest in zip(nodes, others, strict=True)]
-    return np.stack(columns, axis=-1)
-
-
 def _real_rows(matrix: Array) -> Array:
     return np.stack([matrix.real, matrix.imag], axis=1).reshape(2 * len(matrix), -1)
 
@@ -40,12 +34,12 @@ def _real_rows(matrix: Array) -> Array:
 def gauss_tableau(stages: int) -> Tableau:
     points, weights = leggauss(stages)
     c, b = (points + 1) / 2, weights / 2
-    a = c[:, None] * np.einsum("q,iqj->ij", b, _lagrange(c, np.outer(c, c)))
+    a = c[:, None] * np.einsum("q,iqj->ij", b, lagrange_weights(c, np.outer(c, c)))
     eigenvalues, vectors = np.linalg.eig(a)
     kept = eigenvalues.imag >= 0
     to_stages = _real_rows((vectors * np.where(eigenvalues.imag > 0, 2, 1)).T[kept].conj()).T
     to_modes = _real_rows(np.linalg.inv(vectors)[kept])
     to_modes[~to_stages.any(axis=0)] = 0  # a real eigenvalue has no imaginary mode
-    end, *later = _lagrange(np.append(0, c), np.append(1, 1 + c))[:, 1:]
+    end, *later = lagrange_weights(np.append(0, c), np.append(1, 1 + c))[:, 1:]
     predictor = to_modes @ (np.array(later) - end) @ to_stages
     return Tableau(c, b, eigenvalues[kept] + 0j, to_stages, to_modes @ a, end @ to_stages, predictor)

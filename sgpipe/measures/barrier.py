@@ -14,7 +14,6 @@ from sgpipe.schemes.definition.calculus import dependencies, partial
 from sgpipe.schemes.definition.expression import Expr, Source
 from sgpipe.schemes.definition.graph import Graph
 from sgpipe.schemes.definition.lattice import Lattice, fourier_multiplier
-from sgpipe.schemes.definition.level_lattice import LevelLattice
 from sgpipe.support.charts import Axis, Chart
 from sgpipe.support.errors import InputError
 from sgpipe.support.notices import Notice
@@ -29,7 +28,7 @@ class _Statics:
     def __init__(self, lattice: Lattice) -> None:
         self._lattice = lattice
         self.sites = 2 * min(max(32, math.ceil(16 / lattice.dx)), 128)
-        self._residuals, self._step = _equations(lattice)
+        self._residuals, self._step = lattice.residuals, lattice.dt
         self._entries = [(index, *read) for index, e in enumerate(self._residuals) for read in dependencies(e)]
         self._slopes = [partial(self._residuals[index], row, offset) for index, row, offset in self._entries]
 
@@ -95,14 +94,6 @@ class _Statics:
         likeness = np.abs(slope(state[0], 1, 1) @ shapes) / (np.linalg.norm(shapes, axis=0) + 1e-8)
         value = values[finite][np.argmax(likeness)]
         return float(abs(np.angle(value) / self._step if self._step else value.imag))
-
-
-def _equations(lattice: Lattice) -> tuple[list[Expr], float]:
-    """Expressions that vanish on a solution, and the time step; 0 where time is continuous."""
-    if isinstance(lattice, LevelLattice):
-        return lattice.traced.step.residuals, lattice.dt
-    traced = lattice.traced
-    return [left - right for left, right in zip(traced.left, traced.right.outputs, strict=True)], 0.0
 
 
 def _pinning(lattice: Lattice) -> dict[str, float]:

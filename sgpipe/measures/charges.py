@@ -25,14 +25,14 @@ def spin_three(u: Array, u_t: Array, length: float, winding: int) -> Array:
 
 
 def _conserves(spec: RunSpec) -> bool:
-    return spec.scheme.frame == "lab" and spec.domain.is_ring and not spec.is_forced
+    return spec.scheme.frame == "lab" and spec.problem.domain.is_ring and not spec.problem.is_forced
 
 
 def _check(specs: list[RunSpec], options: Options) -> None:
     require_laboratory(specs)
     if not any(map(_conserves, specs)):
         raise InputError("the charges are conserved only on a ring without a force, and no case is")
-    if all(options["after"] > spec.t_end - spec.interval * (1 - 1e-9) for spec in specs):
+    if all(options["after"] > spec.problem.t_end - spec.problem.interval * (1 - 1e-9) for spec in specs):
         raise InputError("at least two snapshots must follow it; lower it, or store more `snapshots`", ("after",))
 
 
@@ -58,8 +58,11 @@ def charges(run: Any, spec: RunSpec, after: After = 0.0) -> dict[str, float]:
     if first >= len(run.t) - 1:
         raise InputError(f"fewer than two snapshots follow t = {after:g}", code="too-short")
     fields = zip(each_snapshot(run.u.variable), each_snapshot(run.u_t.variable), strict=True)
-    values = np.array([spin_three(u, u_t, spec.length, run.winding) for u, u_t in fields])
-    energy = energy_density(run.u[0].values, run.u_t[0].values, spec.length, run.winding).mean() * spec.length
+    values = np.array([spin_three(u, u_t, spec.problem.length, run.winding) for u, u_t in fields])
+    energy = (
+        energy_density(run.u[0].values, run.u_t[0].values, spec.problem.length, run.winding).mean()
+        * spec.problem.length
+    )
     # A breather's charges can vanish. No kink has both below 2/3 of its energy.
     scale = max(np.abs(values[0]).max(), 2 / 3 * energy, 1e-300)
     return {

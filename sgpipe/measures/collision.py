@@ -35,14 +35,14 @@ def _is_pair(u: Array, spec: RunSpec) -> bool:
     places, directions = crossings(u, spec.x)
     if len(places) != 2 or directions.sum():
         return False
-    return bool(abs(places.mean() - spec.domain.middle) <= _OFF_CENTRE)
+    return bool(abs(places.mean() - spec.problem.domain.middle) <= _OFF_CENTRE)
 
 
 def _longest_interval(spec: RunSpec, vacuum: float) -> float:
     """Return the time between snapshots that misses no meeting. A bound pair is slower than a small oscillation."""
     stiffness = 1.0
-    if spec.setting.force.extra:
-        times, change = spec.t_end * FRACTIONS[:, None], 1e-4
+    if spec.problem.force.extra:
+        times, change = spec.problem.t_end * FRACTIONS[:, None], 1e-4
         below, above = (force_on(spec, spec.x, times, vacuum + side * change) for side in (-1, 1))
         stiffness += max(0.0, float((below - above).max()) / (2 * change))
     return _PHASE / np.sqrt(stiffness)
@@ -50,34 +50,38 @@ def _longest_interval(spec: RunSpec, vacuum: float) -> float:
 
 def _too_few_snapshots(spec: RunSpec, vacuum: float) -> str | None:
     longest = _longest_interval(spec, vacuum)
-    if spec.interval <= longest * (1 + 1e-6):
+    if spec.problem.interval <= longest * (1 + 1e-6):
         return None
-    needed = int(np.ceil(spec.t_end / longest)) + 1
+    needed = int(np.ceil(spec.problem.t_end / longest)) + 1
     return f"snapshots more than {longest:.3g} apart can miss a meeting; store at least {needed} `snapshots`"
 
 
 def _may_hold_pair(spec: RunSpec) -> bool:
-    return spec.scheme.frame == "lab" and spec.data.winding == 0
+    return spec.scheme.frame == "lab" and spec.problem.data.winding == 0
 
 
 def _check(specs: list[RunSpec], options: Options) -> None:
     require_laboratory(specs)
-    if not any(_may_hold_pair(spec) and _is_pair(spec.data.u(spec.x), spec) for spec in specs):
+    if not any(_may_hold_pair(spec) and _is_pair(spec.problem.data.u(spec.x), spec) for spec in specs):
         raise InputError("no case starts with one kink and one antikink, equally far from the middle of the domain")
 
 
 def _notices(specs: list[RunSpec], options: Options) -> Iterator[Notice]:
     # The runs of one case in one setting share the answer, whatever their scheme and spacing.
-    for spec in sorted({spec.posed: spec for spec in specs if _may_hold_pair(spec)}.values(), key=lambda s: -s.t_end):
-        reason = _too_few_snapshots(spec, spec.data.u(spec.x[:1])[0])
-        if reason and _is_pair(spec.data.u(spec.x), spec):
-            yield Notice("few-snapshots", f"`collision` will decline runs to t = {spec.t_end:g}: {reason}", True)
+    for spec in sorted(
+        {spec.problem: spec for spec in specs if _may_hold_pair(spec)}.values(), key=lambda s: -s.problem.t_end
+    ):
+        reason = _too_few_snapshots(spec, spec.problem.data.u(spec.x[:1])[0])
+        if reason and _is_pair(spec.problem.data.u(spec.x), spec):
+            yield Notice(
+                "few-snapshots", f"`collision` will decline runs to t = {spec.problem.t_end:g}: {reason}", True
+            )
             return
 
 
 def _watch(run: Any, spec: RunSpec) -> tuple[Array, Array, bool]:
     """Return u midway between the two and their distance at each snapshot, and whether they ran out of room."""
-    domain, x = spec.domain, spec.x
+    domain, x = spec.problem.domain, spec.x
     layers = [end.layer for end in domain.ends] if domain.ends else [0.0, 0.0]
     low, high = domain.left + layers[0] + _EDGE, domain.right - layers[1] - _EDGE
     middles: list[float] = []

@@ -37,14 +37,16 @@ class _Reading(NamedTuple):
 
 def _members(spec: RunSpec, rates: Callable[[Array], tuple[Array, Array]]) -> list[Soliton]:
     """The solitons of the exact solution at t = 0: in the order of the case's `members`, or else from the left."""
-    z, members = np.log(spec.data.p), []
+    z, members = np.log(spec.problem.data.p), []
     k = rates(z)[0]
-    for j, phase in enumerate(spec.data.phase - k * spec.data.position):
+    for j, phase in enumerate(spec.problem.data.phase - k * spec.problem.data.position):
         if z[j].imag >= 0:
             kind = "breather" if z[j].imag else "kink" if np.cos(phase.imag) > 0 else "antikink"
             members.append(describe(kind, z[j], -(phase.real + log_factor(z[j], np.delete(z, j))) / k[j].real, rates))
     members = placed(members)
-    given = [np.log(member.parts()[0].p[0] + 0j) for member in getattr(spec.case.on(spec.domain), "members", ())]
+    given = [
+        np.log(member.parts()[0].p[0] + 0j) for member in getattr(spec.case.on(spec.problem.domain), "members", ())
+    ]
     return [min(members, key=lambda member: abs(member.z - zero)) for zero in given] or members
 
 
@@ -59,7 +61,7 @@ def _exact(members: list[Soliton], spec: RunSpec) -> tuple[Array, Array]:
     x, v = np.array([(member.position, member.velocity) for member in members]).T
     shifts = np.zeros(len(members))
     for _ in members:  # a shift may bring about a further meeting
-        passes = _laps(x + v * spec.t_end + shifts, spec.length) - _laps(x, spec.length)
+        passes = _laps(x + v * spec.problem.t_end + shifts, spec.problem.length) - _laps(x, spec.problem.length)
         shifts = (passes * jumps).sum(axis=1)
     return shifts, passes
 
@@ -113,8 +115,13 @@ def _shift(j: int, readings: list[_Reading], passes: Array, length: float) -> tu
 
 
 def _applies(spec: RunSpec) -> bool:
-    is_free = spec.scheme.frame == "lab" and spec.domain.is_ring and not spec.is_forced
-    return is_free and spec.case.has_exact_solution and isinstance(spec.data, Solitons) and not spec.data.is_single
+    is_free = spec.scheme.frame == "lab" and spec.problem.domain.is_ring and not spec.problem.is_forced
+    return (
+        is_free
+        and spec.case.has_exact_solution
+        and isinstance(spec.problem.data, Solitons)
+        and not spec.problem.data.is_single
+    )
 
 
 def _check(specs: list[RunSpec], options: Options) -> None:
@@ -149,11 +156,11 @@ def collision_shift(run: Any, spec: RunSpec) -> Measured:
         return Measured()
     t, has_own = run.t.values, has_spectrum(spec.scheme)
     on_lattice = spec.case.starts_on_lattice
-    members = _members(spec, lax_of(spec.lattice).rates if on_lattice and has_own else Continuum.rates)
+    members = _members(spec, lax_of(spec.method.lattice).rates if on_lattice and has_own else Continuum.rates)
     exact, passes = _exact(members, spec)
     # A lattice's own solitons move exactly at their velocities, so two states are enough.
     if is_exact := has_own and "state" in run:
-        contents = {t[end]: lattice_content(run, spec.lattice, end) for end in (0, -1)}
+        contents = {t[end]: lattice_content(run, spec.method.lattice, end) for end in (0, -1)}
     else:
         contents = {}
         for index in np.unique(np.linspace(0, len(t) - 1, _MOST_SNAPSHOTS).round().astype(int)):
@@ -162,10 +169,11 @@ def collision_shift(run: Any, spec: RunSpec) -> Measured:
             except InputError:
                 if index in (0, len(t) - 1):
                     raise
-    readings = _track(members, contents, spec.length)
+    readings = _track(members, contents, spec.problem.length)
     is_whole = readings and (readings[0].t, readings[-1].t) == (t[0], t[-1])
     results = [
-        _shift(j, readings, passes, spec.length) if is_whole else (None, "member-lost") for j in range(len(exact))
+        _shift(j, readings, passes, spec.problem.length) if is_whole else (None, "member-lost")
+        for j in range(len(exact))
     ]
     rows = [
         {"member": j, "shift": shift, "exact_shift": exact[j] if has_own or not on_lattice else None}

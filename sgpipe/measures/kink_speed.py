@@ -47,13 +47,13 @@ class _Turns:
 
     def __init__(self, spec: RunSpec) -> None:
         self._spec = spec
-        self._is_shaken = spec.is_stochastic or swing(spec) > 0
+        self._is_shaken = spec.problem.is_stochastic or swing(spec) > 0
         self._landscape = cache(partial(Landscape.of, spec, 0.0))
         self._wobble = max(_WOBBLE, spec.spacing)  # a lattice rocks a kink within one cell
         self._rocking_speed = max(0.01, 0.1 * spec.spacing**3)  # above what the Peierls–Nabarro barrier can hold
 
     def within(self, track: Track) -> bool:
-        domain = self._spec.domain
+        domain = self._spec.problem.domain
         if self._is_shaken:  # such a kink turns all the time, and its mean drift is what is asked for
             return not domain.is_ring and any(track.may_have_been_to(x, 1.0) for x in (domain.left, domain.right))
         if np.ptp(track.position) <= self._spec.spacing and np.abs(track.velocity).max() <= self._rocking_speed:
@@ -63,20 +63,22 @@ class _Turns:
     def _goes_both_ways(self, track: Track) -> bool:
         def farthest(sign: int) -> float:
             x = sign * track.position
-            return max((x - np.minimum.accumulate(x)).max(), (sign * track.velocity).max() * self._spec.interval)
+            return max(
+                (x - np.minimum.accumulate(x)).max(), (sign * track.velocity).max() * self._spec.problem.interval
+            )
 
         return np.ptp(track.charge) > 0 or min(farthest(1), farthest(-1)) > self._wobble
 
     def _falls_short(self, track: Track) -> bool:
         """A kink that turns twice between two snapshots gains at most a third of the way that it travels."""
         speeds = np.abs(track.velocity)
-        expected = np.minimum(speeds[:-1], speeds[1:]) * self._spec.interval
+        expected = np.minimum(speeds[:-1], speeds[1:]) * self._spec.problem.interval
         return bool((np.abs(np.diff(track.position)) < expected / 2 - self._wobble).any())
 
     def _can_swing_unseen(self, track: Track) -> bool:
         fastest = np.abs(track.velocity).argmax()
         width, speed = self._landscape(track.charge[fastest]).swing(track.position[fastest], track.velocity[fastest])
-        return self._wobble < width <= speed * self._spec.interval
+        return self._wobble < width <= speed * self._spec.problem.interval
 
 
 def _in_window(track: Track, start: float, end: float) -> Track | None:
@@ -100,11 +102,11 @@ def _positions(track: Track, turns: _Turns) -> dict[str, Array]:
 
 def _check(specs: list[RunSpec], options: Options) -> None:
     def spans(spec: RunSpec, start: float, end: float) -> bool:
-        return end <= spec.t_end and end - start >= 2 * spec.interval
+        return end <= spec.problem.t_end and end - start >= 2 * spec.problem.interval
 
     require_one_kink(specs)
     for index, window in enumerate(options["windows"]):
-        if not any(spans(spec, *window) and abs(spec.data.winding) == 1 for spec in specs):
+        if not any(spans(spec, *window) and abs(spec.problem.data.winding) == 1 for spec in specs):
             raise InputError("a window must end by t_end and span two snapshot intervals", ("windows", index))
 
 
@@ -170,7 +172,7 @@ def _smoothed(rows: Any) -> Any:
 )
 def kink_speed(run: Any, spec: RunSpec, windows: Windows = []) -> Measured:  # noqa: B006
     """The position and speed of the point u = π (2π in `tt-xt`), in runs with a winding of ±1."""
-    if abs(spec.data.winding) != 1:
+    if abs(spec.problem.data.winding) != 1:
         return Measured()
     t, track, turns, notes = run.t.values, follow(run, spec), _Turns(spec), []
     if np.isnan(track.position[0]):

@@ -25,7 +25,7 @@ _THERMAL = 10.0  # noise lifts a kink over no barrier of this many times the tem
 def _check(specs: list[RunSpec], options: Options) -> None:
     require_one_kink(specs)
     mark = options["mark"]
-    if mark is not None and not any(spec.domain.left <= mark <= spec.domain.right for spec in specs):
+    if mark is not None and not any(spec.problem.domain.left <= mark <= spec.problem.domain.right for spec in specs):
         raise InputError(f"{mark:g} is outside the domain", ("mark",))
 
 
@@ -41,7 +41,7 @@ def _last_state(run: Any, spec: RunSpec, track: Track) -> tuple[float, float]:
 def _cannot_reach(mark: float, track: Track, energy: float, landscape: Landscape) -> bool:
     """Tell whether the kink lacks the energy to get to the mark, whichever way it moves now."""
     spec, position = landscape.spec, track.position[-1]
-    temperature = spec.setting.force.temperature
+    temperature = spec.problem.force.temperature
     if track[-2:].top_speed < _AT_REST and not temperature and not swing(spec):
         return bool(abs(position - mark) > spec.spacing)
     energy += _THERMAL * temperature
@@ -51,7 +51,7 @@ def _cannot_reach(mark: float, track: Track, energy: float, landscape: Landscape
 def _leaves(mark: float, track: Track, landscape: Landscape) -> bool:
     """Tell whether the kink moves away from the mark, and nothing short of an end or another lap can send it back."""
     spec, position = landscape.spec, track.position[-1]
-    domain, temperature = spec.domain, spec.setting.force.temperature
+    domain, temperature = spec.problem.domain, spec.problem.force.temperature
     away = np.sign(position - mark)
     speed = away * track.velocity[-1] - 3 * np.sqrt(temperature / MASS)
     if speed < _SLOW:
@@ -74,17 +74,19 @@ def _leaves(mark: float, track: Track, landscape: Landscape) -> bool:
 
 def _visited_sides(track: Track, spec: RunSpec) -> set[float]:
     """Return the sides of the mark, −1 and 1, on which an end may have sent the kink back."""
-    if not spec.domain.ends:
+    if not spec.problem.domain.ends:
         return set()
-    speed = 1.0 if spec.is_stochastic or swing(spec) else _GOOD_LUCK * track.top_speed
-    ends = zip((-1.0, 1.0), (spec.domain.left, spec.domain.right), spec.domain.ends, strict=True)
+    speed = 1.0 if spec.problem.is_stochastic or swing(spec) else _GOOD_LUCK * track.top_speed
+    ends = zip(
+        (-1.0, 1.0), (spec.problem.domain.left, spec.problem.domain.right), spec.problem.domain.ends, strict=True
+    )
     return {side for side, x, end in ends if not end.layer and track.may_have_been_to(x, speed)}
 
 
 def _starts_for_an_end(mark: float, track: Track, spec: RunSpec) -> bool:
     """Tell whether the kink has only ever moved away from the mark, to an end that will send it back."""
     away = np.sign(track.position[0] - mark)
-    if not spec.domain.ends or spec.domain.ends[int(away > 0)].layer:
+    if not spec.problem.domain.ends or spec.problem.domain.ends[int(away > 0)].layer:
         return False
     return bool((away * track.velocity > 0).all())
 
@@ -95,9 +97,9 @@ def passed(run: Any, spec: RunSpec, mark: Mark = None) -> bool | None:
 
     It is empty while a force or an end may yet send the kink across the mark, in either direction.
     """
-    if abs(spec.data.winding) != 1:
+    if abs(spec.problem.data.winding) != 1:
         return None
-    mark = spec.domain.middle if mark is None else mark
+    mark = spec.problem.domain.middle if mark is None else mark
     track = follow(run, spec)
     first, last = track.position[[0, -1]] - mark
     if np.isnan(last):
@@ -107,7 +109,7 @@ def passed(run: Any, spec: RunSpec, mark: Mark = None) -> bool | None:
     track, is_past = track[np.isfinite(track.position)], bool(first * last < 0)
     centre, energy = _last_state(run, spec, track)
     # Under a force that changes, the answer must hold whatever the force will be.
-    times = spec.t_end * (1 + FRACTIONS) if swing(spec) else [spec.t_end]
+    times = spec.problem.t_end * (1 + FRACTIONS) if swing(spec) else [spec.problem.t_end]
     landscapes = [Landscape.of(spec, t, track.charge[-1], centre) for t in times]
     visited = _visited_sides(track, spec)
     may_have_returned = not is_past and -np.sign(first) in visited
@@ -116,7 +118,7 @@ def passed(run: Any, spec: RunSpec, mark: Mark = None) -> bool | None:
     if visited:
         reason = "the kink may have come back from an end; shorten `t_end`, store more `snapshots`, or let ends absorb"
         raise InputError(reason, code="back-from-end")
-    if not spec.setting.force.acts and not is_past:  # with nothing to pass, it has simply not arrived
+    if not spec.problem.force.acts and not is_past:  # with nothing to pass, it has simply not arrived
         return False
     if not _starts_for_an_end(mark, track, spec) and all(_leaves(mark, track, each) for each in landscapes):
         return is_past

@@ -20,7 +20,7 @@ from sgpipe.support.validation import Model, as_list, choose
 
 
 @dataclass(frozen=True)
-class Chosen:
+class SelectedMeasure:
     """A measure with the options that a study gives it."""
 
     measure: Measure
@@ -51,9 +51,9 @@ class Chosen:
         """Why a built-in measure gives no value for this run, if the run has something that it does not consider."""
         if self.plugin:
             return None
-        if spec.setting.force.acts and "force" not in self.measure.considers:
+        if spec.problem.force.acts and "force" not in self.measure.considers:
             return Notice("under-force", "it holds only without a force, so it gives no value under one", True)
-        if not spec.domain.is_ring and "ends" not in self.measure.considers:
+        if not spec.problem.domain.is_ring and "ends" not in self.measure.considers:
             return Notice("with-ends", "it holds only on a ring, so it gives no value on a segment", True)
         return None
 
@@ -97,7 +97,7 @@ def _available(plugins: Iterable[Path]) -> dict[str, tuple[Measure, Path | None]
     return {name: (found, None) for name, found in _built_in().items()} | own
 
 
-def read_analyses(value: Any, plugins: Iterable[Path] = ()) -> dict[str, Chosen]:
+def read_analyses(value: Any, plugins: Iterable[Path] = ()) -> dict[str, SelectedMeasure]:
     """`dispersion`, `[dispersion]` and `{dispersion: }` all mean `{dispersion: {}}`."""
     available, chosen = _available(plugins), {}
     for item in as_list(value or []):
@@ -108,5 +108,5 @@ def read_analyses(value: Any, plugins: Iterable[Path] = ()) -> dict[str, Chosen]
             with blaming(found.function.__code__.co_filename):
                 model = options_model(found)
             with located(name):
-                chosen[name] = Chosen(found, model.read(options or {}), plugin)
+                chosen[name] = SelectedMeasure(found, model.read(options or {}), plugin)
     return chosen

@@ -37,12 +37,12 @@ class Landscape:
     @classmethod
     def of(cls, spec: RunSpec, t: float, charge: float, centre: float = np.pi) -> Self:
         """Freeze the force at the time t, for a kink or antikink with u = `centre` in its middle."""
-        domain, dx = spec.domain, spec.spacing
+        domain, dx = spec.problem.domain, spec.spacing
         # The force is read at the sites, as the lattice reads it.
         x = domain.left + dx * np.append(np.arange(0, spec.sites, max(1, int(_STEP / dx))), spec.sites)
         at_rest, moving = np.zeros((2, len(x)))
         step = dx * max(1, int(_FINEST / dx))
-        reach = int(_TAIL / step) if spec.setting.force.acts else -1
+        reach = int(_TAIL / step) if spec.problem.force.acts else -1
         for offset in step * np.arange(-reach, reach + 1):
             u, u_x = centre + charge * 2 * np.arctan(np.sinh(offset)), charge * 2 / np.cosh(offset)
             if domain.is_ring:
@@ -53,19 +53,19 @@ class Landscape:
             moving -= step * u_x * force_on(spec, sites, t, u, -_SLOW * u_x, u_x)
         heights = -np.cumsum([0, *(np.diff(x) * (at_rest[1:] + at_rest[:-1]) / 2)])
         dampings = (at_rest - moving) / (MASS * _SLOW)
-        if spec.posed.mirror:
-            dampings += spec.posed.mirror.absorption(x)
+        if spec.problem.mirror:
+            dampings += spec.problem.mirror.absorption(x)
         return cls(spec, x, heights, dampings)
 
     @property
     def rise_per_lap(self) -> float:
-        return float(self.heights[-1]) if self.spec.domain.is_ring else 0.0
+        return float(self.heights[-1]) if self.spec.problem.domain.is_ring else 0.0
 
     def path(self, start: float, goal: float) -> tuple[Array, Array, Array]:
         """Return places from `start` to `goal`, which may lie in any lap, with the potential and the damping there."""
         places = np.linspace(start, goal, 2 + int(abs(goal - start) / _STEP))
-        laps = (places - self.x[0]) // self.spec.length if self.spec.domain.is_ring else 0
-        within = places - laps * self.spec.length
+        laps = (places - self.x[0]) // self.spec.problem.length if self.spec.problem.domain.is_ring else 0
+        within = places - laps * self.spec.problem.length
         heights = np.interp(within, self.x, self.heights) + laps * self.rise_per_lap
         return places, heights, np.interp(within, self.x, self.dampings)
 
@@ -86,7 +86,7 @@ class Landscape:
 
     def swing(self, position: float, velocity: float) -> tuple[float, float]:
         """Return how far apart the ends or slopes are that enclose an undamped kink, and its top speed between them."""
-        domain = self.spec.domain
+        domain = self.spec.problem.domain
         goals = (position - domain.length, position + domain.length) if domain.is_ring else (domain.left, domain.right)
         width, energy = 0.0, 0.0
         for goal in goals:

@@ -26,7 +26,7 @@ Times = Annotated[
 
 def _check(specs: list[RunSpec], options: Options) -> None:
     require_laboratory(specs)
-    latest = max(spec.t_end for spec in specs)
+    latest = max(spec.problem.t_end for spec in specs)
     for index, t in enumerate(options["times"]):
         if not 0 <= t <= latest:
             raise InputError(f"{t:g} is outside the runs, which last from 0 to {latest:g}", ("times", index))
@@ -142,14 +142,14 @@ def solitons(run: Any, spec: RunSpec, times: Times = []) -> Measured:  # noqa: B
             if is_continuum:
                 content = continuum_content(read_snapshot(run.isel(t=index)))
             else:
-                content = lattice_content(run, spec.lattice, -1 if index else 0)
+                content = lattice_content(run, spec.method.lattice, -1 if index else 0)
         except InputError as refusal:
             rows += [keys | {"note": f"{refusal.code}: {refusal}"}] * (index in listed)
             text = f"no {spectrum} spectrum at t = {t[index]:g}: {refusal}"
             notes.append(Notice(refusal.code, text, is_continuum and spec.scheme.frame == "lab"))
             continue
         if index in listed:
-            rows += [keys | row for row in _rows(content, is_continuum or lax_of(spec.lattice).gives_energy)]
+            rows += [keys | row for row in _rows(content, is_continuum or lax_of(spec.method.lattice).gives_energy)]
         if index == last and is_continuum:
             columns = _columns(content)
             notes += [*content.marks, *(m for s in content.solitons for m in s.marks if m.needs_attention)]

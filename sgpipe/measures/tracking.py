@@ -53,13 +53,13 @@ def crossings(u: Array, x: Array) -> tuple[Array, Array]:
 
 def links_near(spec: RunSpec, u: Array, u_t: Array, place: float, reach: float) -> tuple[Array, Array, Array, Array]:
     """Return x − `place`, u, u_t and u_x on the links within `reach` of a place, which may lie in any lap."""
-    dx, left = spec.spacing, spec.domain.left
-    reach = min(reach, spec.length / 2)
+    dx, left = spec.spacing, spec.problem.domain.left
+    reach = min(reach, spec.problem.length / 2)
     sites = np.arange(np.floor((place - reach - left) / dx), np.ceil((place + reach - left) / dx) + 1).astype(int)
-    if not spec.domain.is_ring:
+    if not spec.problem.domain.is_ring:
         sites = sites[(sites >= 0) & (sites < len(u))]
     laps, index = np.divmod(sites, len(u))
-    on_sites = np.array([left + dx * sites - place, u[index] + 2 * np.pi * spec.winding * laps, u_t[index]])
+    on_sites = np.array([left + dx * sites - place, u[index] + 2 * np.pi * spec.problem.winding * laps, u_t[index]])
     offset, values, rates = (on_sites[:, 1:] + on_sites[:, :-1]) / 2
     return offset, values, rates, np.diff(on_sites[1]) / dx
 
@@ -75,29 +75,29 @@ def _motion(spec: RunSpec, u: Array, u_t: Array, place: float) -> tuple[float, f
 
 def follow(run: Any, spec: RunSpec) -> Track:
     """Follow the one kink or antikink that the run starts with."""
-    length, dx, winding = spec.length, spec.spacing, spec.data.winding
-    x = spec.domain.left + dx * np.arange(spec.sites + 1)
+    length, dx, winding = spec.problem.length, spec.spacing, spec.problem.data.winding
+    x = spec.problem.domain.left + dx * np.arange(spec.sites + 1)
     track, velocity, charge = np.full((3, run.sizes["t"]), np.nan)
     lead, rough, speed, was_alone = 0.0, 0.0, 0.0, True
     fields = zip(each_snapshot(run.variables["u"]), each_snapshot(run.variables["u_t"]), strict=True)
     for index, (snapshot, rates) in enumerate(fields):
-        u = np.append(snapshot, snapshot[0] + 2 * np.pi * winding)[: len(x)] - spec.lattice.frame.vacuum
+        u = np.append(snapshot, snapshot[0] + 2 * np.pi * winding)[: len(x)] - spec.method.lattice.frame.vacuum
         places, directions = crossings(u, x)
         is_alone = len(places) == 1
-        if spec.domain.is_ring or not is_alone:  # a free end sends a kink back as an antikink
+        if spec.problem.domain.is_ring or not is_alone:  # a free end sends a kink back as an antikink
             places = places[directions == winding]
-        if spec.domain.is_ring:  # the integral of u moves with the kink and never jumps, so it counts the laps
+        if spec.problem.domain.is_ring:  # the integral of u moves with the kink and never jumps, so it counts the laps
             rough = x[-1] - np.trapezoid(u, dx=dx) / (2 * np.pi * winding)
             if index == 0:
                 lead = places[0] - rough
             places += length * np.round((rough + lead - places) / length)
         if index and np.isfinite(track[index - 1]) and not (is_alone and was_alone):
-            reach = max(1.0, 2 * abs(speed)) * spec.interval + dx
+            reach = max(1.0, 2 * abs(speed)) * spec.problem.interval + dx
             places = places[np.abs(places - track[index - 1]) <= reach]
         if len(places) == 1:
             track[index], lead = places[0], places[0] - rough
             velocity[index], charge[index] = _motion(spec, snapshot, rates, places[0])
-            speed = np.nan_to_num((track[index] - track[index - 1]) / spec.interval)
+            speed = np.nan_to_num((track[index] - track[index - 1]) / spec.problem.interval)
         elif index == 0:
             break
         was_alone = is_alone
@@ -105,5 +105,5 @@ def follow(run: Any, spec: RunSpec) -> Track:
 
 
 def require_one_kink(specs: list[RunSpec]) -> None:
-    if not any(abs(spec.data.winding) == 1 for spec in specs):
+    if not any(abs(spec.problem.data.winding) == 1 for spec in specs):
         raise InputError("no case has one kink or antikink to follow")

@@ -22,9 +22,9 @@ _SAME_PHASE = 0.01  # of the range over which the force changes
 
 def _snapshots(spec: RunSpec, window: Any) -> tuple[int, int] | None:
     """The first and the last in the window, if the run covers it."""
-    start, end = np.divide(window or (spec.t_end / 2, spec.t_end), spec.interval)
+    start, end = np.divide(window or (spec.problem.t_end / 2, spec.problem.t_end), spec.problem.interval)
     first, last = int(np.ceil(start - 1e-9)), int(end + 1e-9)
-    return (first, last) if first < last and end < spec.snapshots - 1 + 1e-9 else None
+    return (first, last) if first < last and end < spec.problem.snapshots - 1 + 1e-9 else None
 
 
 def _check(specs: list[RunSpec], options: Options) -> None:
@@ -44,12 +44,18 @@ def _is_in_phase(spec: RunSpec, start: float, end: float) -> bool:
 
 def _mclaughlin_scott(spec: RunSpec) -> dict[str, float]:
     """For one kink on a ring, at the speed where a weak, constant bias makes up for the damping."""
-    force = spec.setting.force
+    force = spec.problem.force
     if isinstance(force.bias, str) or isinstance(force.damping, str) or force.extra or force.temperature:
         return {}
-    if abs(spec.winding) != 1 or force.damping <= 0 or abs(force.bias) >= 1:
+    if abs(spec.problem.winding) != 1 or force.damping <= 0 or abs(force.bias) >= 1:
         return {}
-    return {"mclaughlin_scott": 2 * np.pi / spec.length * force.bias / np.hypot(force.bias, 4 * force.damping / np.pi)}
+    return {
+        "mclaughlin_scott": 2
+        * np.pi
+        / spec.problem.length
+        * force.bias
+        / np.hypot(force.bias, 4 * force.damping / np.pi)
+    }
 
 
 @measure(
@@ -74,7 +80,7 @@ def voltage(run: Any, spec: RunSpec, window: Window = None) -> Measured:
     """
     if not (ends := _snapshots(spec, window)):
         return Measured(notes=[Notice("no-window", "the run does not cover the window with two snapshots")])
-    (start, end), (before, after) = run.t.values[list(ends)], (spec.domain.mean(run.u[i].values) for i in ends)
+    (start, end), (before, after) = run.t.values[list(ends)], (spec.problem.domain.mean(run.u[i].values) for i in ends)
     notes = []
     if window and not np.allclose((start, end), window):
         notes.append(Notice("window-shortened", f"the snapshots in the window span only t = {start:g} to {end:g}"))

@@ -125,7 +125,7 @@ class BatchJob:
         options |= {"trusted_since": self._invocation.trusted_since(file), "before_failure": partial(self._keep, file)}
         log.info("solving %s: %s", file, self._runs[index][1])
         started = time.monotonic()
-        found = execute.store(spec, path, progress=status.follower(index, spec.t_end), **options)
+        found = execute.store(spec, path, progress=status.follower(index, spec.problem.t_end), **options)
         log.info("%s after %.3g s", found, time.monotonic() - started)
 
     def _keep(self, file: str) -> None:

@@ -51,8 +51,8 @@ def _summed_up(plan: Plan) -> Iterator[str]:
 def _remarks(plan: Plan) -> Iterator[tuple[Any, str]]:
     """Each with what it is an instance of."""
     for case, runs in _by_case(plan.runs).items():
-        for spec in {(run.spec.case.data_digest(), run.spec.domain): run.spec for run in runs}.values():
-            if text := spec.case.describe(spec.domain):
+        for spec in {(run.spec.case.data_digest(), run.spec.problem.domain): run.spec for run in runs}.values():
+            if text := spec.case.describe(spec.problem.domain):
                 yield (case, "read"), f"{case}: {text}"
     for skip in plan.skipped:
         yield (skip.case, skip.reason_code), f"skipped: {skip.scheme} on {skip.case}: {skip.reason}"

@@ -174,7 +174,7 @@ class StudyWorkflow:
 
     def analysis_minutes(self, wildcards: Any, attempt: int) -> int:
         each = 0.1 + len(self.plan.measures)
-        seconds = sum(each + 2e-6 * run.spec.sites * run.spec.snapshots for run in self._runs.values())
+        seconds = sum(each + 2e-6 * run.spec.sites * run.spec.problem.snapshots for run in self._runs.values())
         return (10 + math.ceil(seconds / 60)) * 4 ** (attempt - 1)
 
     def to_verify(self, wildcards: Any) -> str:

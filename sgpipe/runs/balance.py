@@ -45,7 +45,7 @@ def lost_run(
     if time_error and time_error > _LOST_TIME_ERROR:
         sign = f"the time error is {time_error:.2g}"
     elif "energy" in changes and (miss := np.abs(changes["energy"]).max()) > _LOST_BALANCE * _turnovers(spec):
-        sign = f"the energy{', less the work,' if spec.is_forced else ''} changes by {100 * miss:.3g}%"
+        sign = f"the energy{', less the work,' if spec.problem.is_forced else ''} changes by {100 * miss:.3g}%"
     elif "energy" not in changes and changes and (growth := changes["continuum_energy"].max()) > _LOST_CONTINUUM_ENERGY:
         sign = f"the energy grows to {1 + growth:.3g} times its first value"
     else:
@@ -56,8 +56,8 @@ def lost_run(
 
 def _turnovers(spec: RunSpec) -> float:
     """How often thermal noise replaces the whole energy. Each time, the step's error in it goes into the balance."""
-    forcing = spec.posed.forcing
-    if not (forcing and spec.is_stochastic):
+    forcing = spec.problem.forcing
+    if not (forcing and spec.problem.is_stochastic):
         return 1.0
-    damping = forcing.damping(forcing.places(spec.x), np.linspace(0, spec.t_end, 9)[:, None])
-    return max(1.0, spec.t_end * float(damping.mean()))
+    damping = forcing.damping(forcing.places(spec.x), np.linspace(0, spec.problem.t_end, 9)[:, None])
+    return max(1.0, spec.problem.t_end * float(damping.mean()))

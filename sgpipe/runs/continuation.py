@@ -1,14 +1,10 @@
 """A run that starts from a stored run: from its lattice state where that is possible, and else with a notice."""
 
-import math
 from collections.abc import Collection
-from typing import Any
 
 import numpy as np
 
-from sgpipe.continuum.force_tree import Forcing
 from sgpipe.continuum.ring import Array
-from sgpipe.integrators.settings import Time, steps_in
 from sgpipe.integrators.system import Breakdown, System
 from sgpipe.runs.spec import RunSpec
 from sgpipe.support.notices import Notice
@@ -26,16 +22,16 @@ def stored_state(spec: RunSpec, system: System, step: float) -> Array | None:
     run = spec.case.stored_run
     if not run or run.state is None or not _is_same_lattice(spec):
         return None
-    if len(run.state) > spec.lattice.fields and not _has_same_levels(spec, run.parameters, step):
+    if len(run.state) > spec.method.lattice.fields and not spec.method.can_take_levels_of(run.parameters, step):
         return None
     try:
         system.check(run.state)
-        seen = spec.stepper(system, run.state, step, None).observe(0, True)
+        seen = spec.method.stepper(system, run.state, step, None).observe(0, True)
     except (Breakdown, ValueError, IndexError):
         return None
-    pairs = [(seen.u, spec.data.u(spec.x))]
-    if spec.lattice.frame.free_velocity:
-        pairs.append((seen.u_t, spec.data.u_t(spec.x)))
+    pairs = [(seen.u, spec.problem.data.u(spec.x))]
+    if spec.method.lattice.frame.free_velocity:
+        pairs.append((seen.u_t, spec.problem.data.u_t(spec.x)))
     return run.state if all(np.abs(a - b).max() < 1e-9 * (1 + np.abs(b).max()) for a, b in pairs) else None
 
 
@@ -45,7 +41,9 @@ def rebuilt(spec: RunSpec, sums: dict[str, list[float]]) -> Notice | None:
         return None
     if not _is_same_lattice(spec):
         reason = "is of another scheme or grid"
-    elif run.state is not None and spec.is_fully_discrete and not _has_same_force(spec, run.parameters):
+    elif (
+        run.state is not None and spec.method.is_discrete_in_time and not spec.problem.has_same_force_as(run.parameters)
+    ):
         reason = "holds time levels that have felt another force"
     else:
         reason = "holds no state that gives them"
@@ -66,32 +64,13 @@ def stale_levels(spec: RunSpec, notice_codes: Collection[str]) -> Notice | None:
     run = spec.case.stored_run
     if not run or run.state is None or "state-rebuilt" in notice_codes or not _is_same_lattice(spec):
         return None
-    if len(run.state) <= spec.lattice.fields or _has_same_force(spec, run.parameters):
+    if len(run.state) <= spec.method.lattice.fields or spec.problem.has_same_force_as(run.parameters):
         return None
     text = (
         "this run went on from time levels that were computed under another value of the force, so it is accurate "
         "to first order only; delete its run file, and it is solved again"
     )
     return Notice("stale-levels", text, needs_attention=True)
-
-
-def _has_same_levels(spec: RunSpec, stored: dict[str, Any], step: float) -> bool:
-    """A state of several time levels holds for one step only, and those ahead have felt the force."""
-    if not spec.has_own_step:
-        interval = stored["t_end"] / (stored["snapshots"] - 1)
-        asked = Time.read(stored.get("time") or {}).fixed_step(spec.spacing)
-        if not (asked and math.isclose(step, interval / steps_in(interval, asked), rel_tol=1e-12)):
-            return False
-    return _has_same_force(spec, stored)
-
-
-def _has_same_force(spec: RunSpec, stored: dict[str, Any]) -> bool:
-    """Compare the forces by value. One that depends on t is never the same, since each run starts at t = 0."""
-    forcing = spec.posed.forcing
-    if not forcing or stored.get("force") != spec.resolved.get("force"):
-        return stored.get("force") == spec.resolved.get("force")
-    earlier = Forcing(forcing.force, stored["case"].get("parameters", {}), forcing.domain, forcing.mirror)
-    return not forcing.reads_time and earlier.terms == forcing.terms
 
 
 def _is_same_lattice(spec: RunSpec) -> bool:

@@ -6,14 +6,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sgpipe.integrators.settings import steps_in
+from sgpipe.integrators.start import initial_state
 from sgpipe.integrators.system import Breakdown
 from sgpipe.runs import continuation, extension, storage
 from sgpipe.runs.balance import lost_run
 from sgpipe.runs.checkpoint import Progress, Work, folder_of, log
 from sgpipe.runs.fields import Fields
 from sgpipe.runs.history import Failure, History
-from sgpipe.runs.initial import initial_state
 from sgpipe.runs.march import March, time_again
 from sgpipe.runs.spec import RunSpec
 from sgpipe.runs.step_control import search
@@ -30,20 +29,18 @@ _NOTABLE_SHIFT = 1e-8
 
 def prepare(spec: RunSpec) -> None:
     """Fill the kernel cache with what the run needs."""
-    system = spec.system()
+    system = spec.method.system()
     system.kernels.compile()
-    spec.prepare(system)
+    spec.method.prepare(system)
 
 
 def solved(spec: RunSpec, work: Work | None = None) -> History:
     """A run that breaks down is a result too: it has a failure, and the snapshots so far."""
     work = work or Work()
-    system, step = spec.system(), spec.fixed_step
-    spec.prepare(system)
-    if step and not spec.has_own_step:
-        step = spec.interval / steps_in(spec.interval, step)
-    stored = continuation.stored_state(spec, system, step or spec.first_step())
-    given = initial_state(spec) if stored is None else stored
+    system, step = spec.method.system(), spec.method.step
+    spec.method.prepare(system)
+    stored = continuation.stored_state(spec, system, step or spec.method.first_step())
+    given = initial_state(spec.method) if stored is None else stored
     try:
         system.check(given)
         start = system.project(given)
@@ -74,7 +71,9 @@ def solved(spec: RunSpec, work: Work | None = None) -> History:
 def execute(spec: RunSpec, *, progress: Progress | None = None, solver: Solver = solved) -> "xarray.Dataset":
     """The run, held in memory."""
     remedy = "store fewer, or use `sgpipe.run_study`, which writes them to disk as they come"
-    limits.enforce(spec.sites * spec.snapshots, limits.HELD_VALUES, "values of u in memory", remedy, ("snapshots",))
+    limits.enforce(
+        spec.sites * spec.problem.snapshots, limits.HELD_VALUES, "values of u in memory", remedy, ("snapshots",)
+    )
     run = storage.to_dataset(spec, solver(spec, Work(progress=progress)))
     for notice in run.attrs["notices"].splitlines():
         log.warning("%s: %s", spec.scheme.name, notice)

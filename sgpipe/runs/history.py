@@ -45,7 +45,7 @@ class History:
     @property
     def time_error(self) -> float | None:
         """Of a failed run, only up to the last snapshot: near its breakdown the error has no bound."""
-        end = (len(self.fields) - 1) * self.spec.interval + self.step / 2 if self.failure else np.inf
+        end = (len(self.fields) - 1) * self.spec.problem.interval + self.step / 2 if self.failure else np.inf
         return next((error for t, error in reversed(self.errors) if t <= end), None)
 
     @property

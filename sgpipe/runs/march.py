@@ -38,7 +38,7 @@ class March:
         self._history, self._system, self._start, self._step = history, system, start, step
         self._spec = history.spec
         self._steps_at_once = min(1 + _SITE_STEPS_AT_ONCE // system.sites, _STEPS_AT_ONCE)
-        self._substeps = substeps(system, self._spec.t_end / step)
+        self._substeps = substeps(system, self._spec.problem.t_end / step)
         self._lax_drift = LaxDrift(system) if system.has_lax else None
         self._steppers: dict[str, Stepper] = {}
         self._moving: Stepper | None = None  # the one to blame for a breakdown
@@ -67,12 +67,12 @@ class March:
         return history
 
     def _begin(self) -> None:
-        history, tolerance = self._history, self._spec.time.iteration_tolerance
+        history, tolerance = self._history, self._spec.method.time.iteration_tolerance
         self._system.check(self._start)
         started = thread_time()
         self._main = self._steppers["main"] = self._stepper(self._step, tolerance)
         history.seconds += thread_time() - started
-        if self._spec.has_companion:
+        if self._spec.method.has_companion:
             # It must not share the error of stopping early, or the estimate would miss it.
             self._steppers["companion"] = self._stepper(self._step / self._substeps, tolerance and tolerance / 10)
         for name, stepper in self._steppers.items():
@@ -82,7 +82,7 @@ class March:
             self._lax_drift(history.arrays["first"])
 
     def _stepper(self, step: float, tolerance: float | None) -> Stepper:
-        return self._spec.stepper(self._system, self._start, step, tolerance)
+        return self._spec.method.stepper(self._system, self._start, step, tolerance)
 
     def _save(self) -> None:
         history = self._history
@@ -94,12 +94,10 @@ class March:
 
     def _stops(self) -> list[tuple[float, bool]]:
         """Their positions in steps, and which of them are snapshots."""
-        snapshots = self._spec.times / self._step
-        if not self._spec.has_own_step:
-            snapshots = snapshots.round().astype(int)
+        snapshots = self._spec.method.snapshot_positions(self._step)
         steps = int(snapshots[-1])
         # A sample costs about five steps, so they thin out once there are enough to tell a trend.
-        enough = _ENOUGH_SAMPLES if self._spec.time.estimate else _ENOUGH_SAMPLES // 2
+        enough = _ENOUGH_SAMPLES if self._spec.method.time.estimate else _ENOUGH_SAMPLES // 2
         wanted = max(_FEWEST_STOPS - len(snapshots), min(steps // 5, enough), steps // 25)
         count = min(wanted, steps, _MOST_SAMPLES)
         # Unevenly spaced, so that no period is aliased.
@@ -144,7 +142,7 @@ class March:
             _extend(history.samples, seen.sums)
         if error is not None and (not history.errors or error > history.errors[-1][1]):
             history.errors.append((seen.t, error))
-        for notice in seen.notices:
+        for notice in (*seen.notices, *self._main.notices()):
             history.notice(notice)
         history.position = position
         history.seconds += seen.seconds
@@ -157,7 +155,7 @@ class March:
         companion.settle()
         distance = float(np.abs(seen.state[0] - companion.state[0]).max())
         safety = _STIFF_SAFETY if self._system.is_singular_on_sawtooth else _SAFETY
-        unshared = 1 - self._substeps**-self._spec.time_order
+        unshared = 1 - self._substeps**-self._spec.method.time_order
         return safety * distance / unshared + rounding(seen.state, self._main.steps_taken)
 
 
@@ -174,11 +172,11 @@ def substeps(system: System, steps: float) -> int:
 def time_again(history: History, system: System, start: Array) -> None:
     """Keep the best of a few timings of a short run's steps, since one is mostly noise."""
     spec, deadline = history.spec, thread_time() + _TIMING_SECONDS
-    step = spec.spacing if spec.has_own_step else history.step
+    step = spec.method.step or history.step
     for _ in range(_TIMINGS - 1):
         if history.failure or (started := thread_time()) + history.seconds > deadline:
             break
-        stepper = spec.stepper(system, start, step, spec.time.iteration_tolerance)
+        stepper = spec.method.stepper(system, start, step, spec.method.time.iteration_tolerance)
         with suppress(Breakdown):
             stepper.advance(history.steps // stepper.levels)
             history.seconds = min(history.seconds, thread_time() - started)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sgpipe.continuum.problem import Problem
 from sgpipe.continuum.ring import Array
 from sgpipe.integrators.settings import Time
 from sgpipe.runs.spec import RunSpec
@@ -24,16 +25,18 @@ _MOST_SITES = 1 << 20
 
 def reference_for(finest: RunSpec) -> RunSpec | None:
     """A spectral run at least twice as fine. N is a power of two, so most added spacings keep it."""
-    if finest.has_exact_solution or finest.scheme.frame != Spectral.frame:
+    if finest.problem.has_exact_solution or finest.scheme.frame != Spectral.frame:
         return None
-    sites = 1 << math.ceil(math.log2(max(2 * finest.sites, finest.length / _COARSEST_SPACING)))
-    if sites > _MOST_SITES or sites * finest.snapshots > limits.STORED_VALUES:
+    sites = 1 << math.ceil(math.log2(max(2 * finest.sites, finest.problem.length / _COARSEST_SPACING)))
+    if sites > _MOST_SITES or sites * finest.problem.snapshots > limits.STORED_VALUES:
         return None
     time = Time.read({"order": 10, "tolerance": _TOLERANCE})
-    case = finest.case.model_copy(update={"start": "continuum"}) if finest.case.starts_on_lattice else finest.case
-    reference = replace(finest, scheme=Spectral, parameters={}, case=case, sites=sites, time=time)
+    problem = finest.problem
+    if problem.case.starts_on_lattice:
+        problem = Problem(problem.case.model_copy(update={"start": "continuum"}), problem.setting, Spectral.frame)
+    reference = RunSpec(Spectral, {}, problem, sites, time)
     # Under noise there is none, and where the force or an end is not smooth it would be no better than the runs.
-    return reference if reference.expected_order == Spectral.order else None
+    return reference if reference.method.expected.order == Spectral.order else None
 
 
 def solve_reference(spec: RunSpec, work: "Work") -> "History":
@@ -47,7 +50,7 @@ def solve_reference(spec: RunSpec, work: "Work") -> "History":
         half = run if run.failure else run_with(spec.sites // 2, step=run.step, estimate=False)
         if half.failure:
             return np.array([np.inf])
-        resampled = (spec.domain.resample(u, spec.winding, spec.sites) for u, _ in half.fields)
+        resampled = (spec.problem.domain.resample(u, spec.problem.winding, spec.sites) for u, _ in half.fields)
         return np.array([np.abs(u - coarse).max() for (u, _), coarse in zip(run.fields, resampled, strict=True)])
 
     # On rough or chaotic data the space error is large, and chasing a small time error is wasted work.

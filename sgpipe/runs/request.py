@@ -5,9 +5,9 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from sgpipe.continuum.cases import KINDS, Case, kind_of, read_case
+from sgpipe.continuum.setting import Setting
 from sgpipe.integrators.base import integrators
 from sgpipe.integrators.settings import STEP_KEYS, Time
-from sgpipe.runs.setting import Setting
 from sgpipe.support.errors import InputError, located
 from sgpipe.support.scope import Scope
 from sgpipe.support.validation import Model, as_list, choose, known_keys, number
@@ -15,7 +15,7 @@ from sgpipe.support.validation import Model, as_list, choose, known_keys, number
 SHARED_KEYS = (*Setting.model_fields, "time")  # what a study says for all cases, and a case for itself
 
 
-class Problem(NamedTuple):
+class CaseReading(NamedTuple):
     case: Case
     setting: Setting
     scope: Scope  # to open while reading further numbers, such as those of `time`
@@ -54,7 +54,7 @@ def _names_a_number(annotation: Any) -> bool:
     return annotation in (int, float) or any(map(_names_a_number, arguments))
 
 
-def read_problem(keys: Mapping[str, Any]) -> Problem:
+def read_case_and_setting(keys: Mapping[str, Any]) -> CaseReading:
     """`keys` are those of a kind and SHARED_KEYS, properly spelt, with one value each."""
     numbers = _numbers_of(KINDS[kind_of(keys)]) | _numbers_of(Setting)
     parameters = keys.get("parameters") if isinstance(keys.get("parameters"), Mapping) else {}
@@ -67,7 +67,7 @@ def read_problem(keys: Mapping[str, Any]) -> Problem:
     with scope.opened():
         case = read_case({key: value for key, value in keys.items() if key not in SHARED_KEYS})
         setting = Setting.read({key: keys[key] for key in Setting.model_fields if key in keys})
-    return Problem(case.on(setting.domain), setting, scope)
+    return CaseReading(case.on(setting.domain), setting, scope)
 
 
 def read_spacing(value: Any) -> float:

@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sgpipe.continuum.cases import KINDS, kind_of
+from sgpipe.continuum.problem import Problem
 from sgpipe.integrators.settings import Time
 from sgpipe.runs.execute import execute
-from sgpipe.runs.request import SHARED_KEYS, merged, read_problem, read_spacing
+from sgpipe.runs.request import SHARED_KEYS, merged, read_case_and_setting, read_spacing
 from sgpipe.runs.spec import RunSpec, count_sites
 from sgpipe.schemes import registry
 from sgpipe.support.errors import InputError, RunFailed, located
@@ -44,7 +45,7 @@ def solve(
     shared = {"length": length, "t_end": t_end, "snapshots": snapshots, "time": time}
     shared |= {"x_min": x_min, "ends": ends, "force": force}
     spec = read_run(scheme, case, spacing, {key: value for key, value in shared.items() if value is not None}, plugins)
-    with shown_on_terminal(spec.t_end) if progress else nullcontext() as reached:
+    with shown_on_terminal(spec.problem.t_end) if progress else nullcontext() as reached:
         run = execute(spec, progress=reached)
     if run.attrs["status"] == "failed":
         when, cause = run.attrs["failure_time"], run.attrs["failure_cause"]
@@ -63,14 +64,14 @@ def read_run(scheme: Any, case: Any, spacing: Any, shared: Mapping[str, Any], pl
             raise InputError("this is a sweep, and `solve` makes one run; use `sgpipe.run_study`", ("rows",))
         keys = merged(shared, own)
     try:
-        problem = read_problem(keys)
+        case, setting, scope = read_case_and_setting(keys)
     except InputError as error:
         raise (error if error.key[:1] and error.key[0] in {*SHARED_KEYS} - {*own} else error.under("case")) from None
-    with problem.scope.opened():
+    with scope.opened():
         with located("time"):
             time = Time.read(keys.get("time") or {})
         with located("spacing"):
-            sites = count_sites(problem.setting.length, read_spacing(spacing))
-    spec = RunSpec(chosen, parameters, problem.case, problem.setting, sites, time)
+            sites = count_sites(setting.length, read_spacing(spacing))
+    spec = RunSpec(chosen, parameters, Problem(case, setting, chosen.frame), sites, time)
     spec.check()
     return spec

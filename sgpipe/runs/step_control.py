@@ -23,20 +23,20 @@ def search(spec: RunSpec, system: System, start: Array, work: Work) -> History:
     A march is paused as soon as it can be neither, so a search in vain costs little more than its result.
     A checkpoint replays the search, so it may read nothing of a paused march beyond the pause.
     """
-    tolerance, order = spec.time.target(spec.spacing, spec.scheme.order) or 0.0, spec.time_order
-    count = steps_in(spec.interval, spec.first_step())  # of steps between two snapshots
+    tolerance, order = spec.method.time.target(spec.spacing, spec.scheme.order) or 0.0, spec.method.time_order
+    count = steps_in(spec.problem.interval, spec.method.first_step())  # of steps between two snapshots
     # Enough for any tolerance above rounding at high order; a low order gets more room.
-    most = min(count * (64 if order > 4 else int(16384 / order**2)), limits.STEPS // (spec.snapshots - 1))
+    most = min(count * (64 if order > 4 else int(16384 / order**2)), limits.STEPS // (spec.problem.snapshots - 1))
     best: History | None = None
     lost: list[tuple[float, History]] = []  # when each was
     retries = misses = in_vain = 0
     furthest = 0.0  # that a trial came which could not beat the best
     while True:
-        step = spec.interval / count
+        step = spec.problem.interval / count
         worthwhile = (best.time_error or 0.0) * (step / best.step) ** min(2, order / 2) if best else _LOST
         limit = max(tolerance, worthwhile)
         history = March(work.history(spec, step), system, start, step).run(work, limit)
-        t, error = (paused := history.first_beyond(limit)) or (spec.t_end, history.time_error or 0.0)
+        t, error = (paused := history.first_beyond(limit)) or (spec.problem.t_end, history.time_error or 0.0)
         if history.failure and not paused:
             retries += 1
             if retries > _MAX_RETRIES or not history.sample_times or 2 * count > most:
@@ -50,14 +50,14 @@ def search(spec: RunSpec, system: System, start: Array, work: Work) -> History:
         log.info("step %.3g: the time error is %.2g at t = %.6g, above the tolerance %.2g", step, error, t, tolerance)
         if paused and not best:
             lost.append((t, history))
-            if count >= most or _stays_lost([t for t, _ in lost], most / count, spec.t_end):
+            if count >= most or _stays_lost([t for t, _ in lost], most / count, spec.problem.t_end):
                 break
             count = min(most, count * _LOST_REFINEMENT)
             continue
         if paused:
             history.fields.discard()
             # Such trials cost almost a whole run. If they do not get further, the problem magnifies rounding.
-            in_vain = in_vain + 1 if spec.t_end / 2 < t < 1.1 * furthest else 0
+            in_vain = in_vain + 1 if spec.problem.t_end / 2 < t < 1.1 * furthest else 0
             furthest = max(furthest, t)
         else:
             for beaten in [best] if best else [beaten for _, beaten in lost]:

@@ -112,7 +112,7 @@ def contents(spec: "RunSpec", history: "History") -> Contents:
     if len(history.fields):
         variables["state"] = _states(history)
     variables |= {
-        "t": _variable("t", "t", _as_typed(spec.times)[: len(history.fields)]),
+        "t": _variable("t", "t", _as_typed(spec.problem.times)[: len(history.fields)]),
         "x": _variable("x", "x", _as_typed(spec.x)),
         "t_sample": _variable("t_sample", "t_sample", _as_typed(history.sample_times)),
     }
@@ -127,11 +127,11 @@ def contents(spec: "RunSpec", history: "History") -> Contents:
         "format_version": FORMAT_VERSION,
         "scheme": spec.scheme.name,
         "frame": spec.scheme.frame,
-        "equation": spec.equation.replace("−", "-"),
+        "equation": spec.problem.equation.replace("−", "-"),
         "spacing": spec.spacing,
-        "length": spec.length,
+        "length": spec.problem.length,
         "x_min": spec.setting.x_min,
-        "winding": spec.winding,
+        "winding": spec.problem.winding,
         "status": "failed" if history.failure else "ok",
         "failure_time": failure_time,
         "failure_code": failure_code,
@@ -143,7 +143,7 @@ def contents(spec: "RunSpec", history: "History") -> Contents:
         "solver_seconds": history.seconds,
         "extended_from": history.extended_from,
         "constraint_shift": history.shift,
-        "seam_defect": spec.seam_defect,
+        "seam_defect": spec.problem.seam_defect,
         "notices": "\n".join(notice.text for notice in notices),
         "notice_codes": "\n".join(notice.code for notice in notices),
         "needs_attention": int(any(notice.needs_attention for notice in notices)),

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from sgpipe.measures.definition import Table
-from sgpipe.measures.registry import Chosen
+from sgpipe.measures.registry import SelectedMeasure
 from sgpipe.support.errors import InputError
 
 RATIO = "ratio"  # in place of a format: a few digits, and more where those would round the number to 1
@@ -68,7 +68,7 @@ _LABELS = (
 )
 
 
-def table_names(measures: Mapping[str, Chosen]) -> list[str]:
+def table_names(measures: Mapping[str, SelectedMeasure]) -> list[str]:
     """The tables that are known before anything runs."""
     return list(dict.fromkeys([*TABLES, *(name for chosen in measures.values() for name in chosen.tables)]))
 
@@ -80,7 +80,7 @@ def taken_columns(table: str, swept: list[str]) -> set[str]:
     return {*_LABELS, *swept, *columns.difference(YIELDING)}
 
 
-def check_names(measures: Mapping[str, Chosen], swept: list[str]) -> None:
+def check_names(measures: Mapping[str, SelectedMeasure], swept: list[str]) -> None:
     """A measure that declares nothing may give a column or a table of its own name."""
     tables = {name.casefold() for name in (*TABLES, "measures", "measure_notes")}
     columns = taken_columns("measures", swept)

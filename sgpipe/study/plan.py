@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from sgpipe.continuum.problem import Problem
 from sgpipe.runs.older_releases import other_names
 from sgpipe.runs.reference import reference_for
 from sgpipe.runs.spec import RunSpec
@@ -138,7 +139,9 @@ class Plan:
         if repeated:
             text = f"{case.name}: {len(repeated):,} of its runs are the same as earlier ones, and count once"
             self.notices.append(Notice("repeated-runs", f"{text}; the first has {repeated[0]}"))
-        phases = {run.spec.case.lattice_phase(run.spec.domain, run.spec.spacing): run.spec for run in runs.values()}
+        phases = {
+            run.spec.case.lattice_phase(run.spec.problem.domain, run.spec.spacing): run.spec for run in runs.values()
+        }
         if len(phases) > 1 and max(run.spec.spacing for run in runs.values()) > _PINNING_SPACING:
             places = " and ".join(f"{phase} in some (N = {spec.sites})" for phase, spec in phases.items())
             text = f"{case.name}: its runs are centred {places}, which changes the outcome on a coarse lattice"
@@ -159,12 +162,17 @@ class Plan:
     def _runs_at(self, point: Point, case: ResolvedCase) -> list[Run]:
         problem = self._problems.setdefault(repr((case.name, point.columns)), len(self._problems))
         accepted = []
+        posed = cache(partial(Problem, point.case, point.setting))  # one for each frame
         for choice, parameters, is_baseline in self._choices(case, point):
             own = {f"scheme.{key}": value for key, value in parameters.columns.items()}
             for time, (sites, spacing) in product(point.times, point.grids.items()):
-                spec = RunSpec(choice.scheme, parameters.value, point.case, point.setting, sites, time.value)
+                spec = RunSpec(choice.scheme, parameters.value, posed(choice.scheme.frame), sites, time.value)
                 if self._accepts(spec, case.name, choice, is_baseline):
-                    columns = point.columns | own | {k: v for k, v in time.columns.items() if spec.heeds(k)}
+                    columns = (
+                        point.columns
+                        | own
+                        | {k: v for k, v in time.columns.items() if spec.method.uses(k.removeprefix("time."))}
+                    )
                     axes = {key: value for key, value in columns.items() if key not in case.sweep.row_columns}
                     axes |= {"spacing": spacing} | ({} if point.row is None else {"row": point.row})
                     accepted.append((spec, case.name, columns, spacing, axes, problem, is_baseline))
@@ -178,7 +186,9 @@ class Plan:
         try:
             spec.check()
             if spec.case.starts_on_lattice:
-                spec.lattice.soliton(spec.data, np.zeros(1), 0.0)  # raises if it does not exist at this spacing
+                spec.method.lattice.soliton(
+                    spec.problem.data, np.zeros(1), 0.0
+                )  # raises if it does not exist at this spacing
         except InputError as error:
             # `all` grows with the releases, which must not break a study that was written for fewer schemes.
             unforeseen = not choice.is_named and registry.is_newcomer(spec.scheme) and not is_baseline

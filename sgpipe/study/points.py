@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from sgpipe.continuum.cases import KINDS, Case
+from sgpipe.continuum.setting import Setting
 from sgpipe.integrators.settings import Time
-from sgpipe.runs.request import SHARED_KEYS, has_choice_of_order, merged, read_problem, read_spacing
-from sgpipe.runs.setting import Setting
+from sgpipe.runs.request import SHARED_KEYS, has_choice_of_order, merged, read_case_and_setting, read_spacing
 from sgpipe.runs.spec import count_sites
 from sgpipe.study.rows import Row
 from sgpipe.study.sweeps import Values, Variant, column_name, columns_of, combinations, swept_lists, with_values
@@ -73,7 +73,7 @@ class Sweep:
         keys = with_values({**self._keys, "time": self._time}, own)
         if "time" in outside:
             keys = merged(keys, {"time": outside["time"]})
-        case, setting, scope = read_problem(keys)
+        case, setting, scope = read_case_and_setting(keys)
         # A value that this row leaves out is the case's own.
         inherited = {path: _at(keys, path) for path in self._row_paths if path[0] not in _OUTSIDE_THE_CASE}
         with scope.opened():

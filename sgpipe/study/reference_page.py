@@ -8,10 +8,10 @@ from string import Template
 from typing import Any, get_args
 
 from sgpipe.continuum.cases import KINDS, Case
+from sgpipe.continuum.setting import Setting
 from sgpipe.integrators.base import integrators
 from sgpipe.integrators.settings import Time
 from sgpipe.measures import registry
-from sgpipe.runs.setting import Setting
 from sgpipe.study.figure_settings import FigureSettings
 from sgpipe.study.models import Overrides, Study
 from sgpipe.study.ranges import Range

@@ -6,25 +6,24 @@ from sgpipe.runs.spec import RunSpec
 
 # Fitted to the built-in schemes on a workstation; good to about a factor of 3.
 _SECONDS_PER_RUN = 0.02
-_SECONDS_PER_SITE_STEP = 8e-8, 2.5e-9  # of an implicit step, and more for each operation in the equations
 _SECONDS_PER_SITE_SNAPSHOT = 5e-7
 _SAFETY = 10  # a queue kills a job that outlasts its request
 
 
 def _ring_sites(spec: RunSpec) -> int:
     """A segment is solved on a mirrored ring, of twice or four times its length."""
-    return spec.sites * (1 if spec.domain.is_ring else 3)
+    return spec.sites * (1 if spec.problem.domain.is_ring else 3)
 
 
 def disk_bytes(spec: RunSpec) -> int:
     """Before compression."""
     states = 18 if spec.setting.every else 2  # a run that may be extended keeps its steppers
-    return (16 * spec.sites + 150) * spec.snapshots + 16 * states * _ring_sites(spec) + 60_000
+    return (16 * spec.sites + 150) * spec.problem.snapshots + 16 * states * _ring_sites(spec) + 60_000
 
 
 def scratch_bytes(spec: RunSpec) -> int:
     """What a run takes beside its file while it is solved. A search for a step keeps its best pass too."""
-    return disk_bytes(spec) * (1 if spec.fixed_step else 2)
+    return disk_bytes(spec) * (1 if spec.method.fixed_step else 2)
 
 
 def memory_megabytes(spec: RunSpec) -> int:
@@ -33,14 +32,11 @@ def memory_megabytes(spec: RunSpec) -> int:
 
 def seconds(spec: RunSpec) -> float:
     """Of processor time, as it is likely to be. It must not depend on the machine, since it shapes the batches."""
-    if spec.is_fully_discrete:
-        each = _SECONDS_PER_SITE_STEP[0] / 4
-    else:
-        traced = spec.lattice.traced
-        each = _SECONDS_PER_SITE_STEP[0] + _SECONDS_PER_SITE_STEP[1] * len(traced.right.nodes)
-        each *= (1 if traced.is_local else 6) / (10 if spec.time.method.stable_phase < math.inf else 1)
-    passes = (2.6 if spec.has_companion else 1) * (1 if spec.fixed_step else 2 if spec.time_order > 4 else 20)
-    per_site = each * passes * spec.expected_steps() + _SECONDS_PER_SITE_SNAPSHOT * spec.snapshots
+    each = spec.method.seconds_per_site_step
+    passes = (2.6 if spec.method.has_companion else 1) * (
+        1 if spec.method.fixed_step else 2 if spec.method.time_order > 4 else 20
+    )
+    per_site = each * passes * spec.method.expected_steps() + _SECONDS_PER_SITE_SNAPSHOT * spec.problem.snapshots
     return _SECONDS_PER_RUN + (_ring_sites(spec) + 20) * per_site
 
 

@@ -4,9 +4,9 @@ from collections.abc import Collection
 from typing import Any
 
 from sgpipe.continuum.cases import KINDS, Case
+from sgpipe.continuum.setting import Setting
 from sgpipe.integrators.settings import Time
 from sgpipe.measures import registry
-from sgpipe.runs.setting import Setting
 from sgpipe.study.models import Overrides, Study
 from sgpipe.study.ranges import Range
 from sgpipe.support.validation import Model

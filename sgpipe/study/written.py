@@ -8,8 +8,8 @@ from typing import Any
 import yaml
 
 from sgpipe.continuum.cases import KINDS
+from sgpipe.continuum.setting import Setting
 from sgpipe.integrators.settings import STEP_KEYS, Time
-from sgpipe.runs.setting import Setting
 from sgpipe.study.resolve import ResolvedCase, ResolvedStudy, map_paths
 from sgpipe.support.validation import Model
 

@@ -8,16 +8,17 @@ import numpy as np
 
 from sgpipe.continuum.cases import read_case
 from sgpipe.continuum.frames import FRAMES
+from sgpipe.continuum.problem import Problem
+from sgpipe.continuum.setting import Setting
+from sgpipe.integrators.method import Method, method_for
 from sgpipe.integrators.settings import Time, steps_in
+from sgpipe.integrators.start import soliton_residual
 from sgpipe.integrators.system import Breakdown
 from sgpipe.runs.execute import solved
 from sgpipe.runs.history import History
-from sgpipe.runs.initial import soliton_residual
-from sgpipe.runs.setting import Setting
 from sgpipe.runs.spec import RunSpec
-from sgpipe.schemes.definition.base import Scheme, has_own_step
-from sgpipe.schemes.definition.lattice import Lattice
-from sgpipe.schemes.definition.level_lattice import DEFAULT_COURANT, HOPELESS_COURANT, LevelLattice
+from sgpipe.schemes.definition.base import Scheme
+from sgpipe.schemes.definition.level_lattice import DEFAULT_COURANT, HOPELESS_COURANT
 from sgpipe.schemes.definition.level_traced import time_order_of
 from sgpipe.schemes.definition.parity import needs_odd_sites
 from sgpipe.schemes.definition.traced import call
@@ -33,10 +34,9 @@ _SOLITONS = {
 # A soliton of mass m has the energy mγ and the momentum mγv. A kink's mass is 8, and a breather's 16 √(1 − ω²).
 _ENERGIES = 8 / math.sqrt(1 - 0.3**2), 16 * math.sqrt((1 - 0.5**2) / (1 - 0.1**2))
 _INVARIANTS = {"energy": sum(_ENERGIES), "momentum": 0.3 * _ENERGIES[0] - 0.1 * _ENERGIES[1]}
-_COURANTS = (0.5, 1, 2, 4, 8, 16)
 
 
-class Errors(NamedTuple):
+class TrialErrors(NamedTuple):
     spacing: float
     u: float
     values: dict[str, float]  # the relative ones of u_t and of the declared invariants
@@ -64,13 +64,16 @@ class Trials:
 
     def __init__(self, scheme: type[Scheme], parameters: Parameters) -> None:
         self.scheme, self.parameters = scheme, parameters
-        self.lattice = Lattice(scheme, dx := usable_spacing(scheme, 0.4), parameters)
-        self.largest_courant: float | None = None  # that is stable, where a scheme has a `step` to choose
-        if isinstance(self.lattice, LevelLattice) and not has_own_step(scheme):
-            k = np.linspace(0, 1 - 1e-3 * needs_odd_sites(self.lattice), 65) * np.pi / dx
-            limits = (self.lattice.with_step(courant * dx).stability_limit(k) for courant in _COURANTS)
-            self.largest_courant = next((limit / dx for limit in limits if limit < math.inf), math.inf)
-            self.lattice = self.lattice.with_step(self._courant * dx)
+        dx = usable_spacing(scheme, 0.4)
+        method = self._method_at(dx, DEFAULT_COURANT)
+        self.largest_courant = method.largest_courant()  # that is stable, where a scheme has a `step` to choose
+        self.lattice = (method if self.largest_courant is None else self._method_at(dx, self._courant)).lattice
+
+    def _method_at(self, dx: float, courant: float) -> Method:
+        """Return the scheme's method for one step on a small ring."""
+        setting = Setting.read({"length": 16 * dx, "t_end": courant * dx, "snapshots": 2})
+        problem = Problem(read_case({"kind": "kink"}), setting, self.scheme.frame)
+        return method_for(self.scheme, self.parameters, Time.read({"courant": courant}), problem, 16)
 
     @property
     def can_run(self) -> bool:
@@ -95,7 +98,11 @@ class Trials:
             step = interval / round(steps_in(interval, self._courant * dx) * 2 ** (halvings * min(pace, 4)))
         time = Time.read({"step": step, "estimate": False})
         return RunSpec(
-            self.scheme, self.parameters, read_case(case), posed, sites | needs_odd_sites(self.lattice), time
+            self.scheme,
+            self.parameters,
+            Problem(read_case(case), posed, self.scheme.frame),
+            sites | needs_odd_sites(self.lattice),
+            time,
         )
 
     def drifts(self, rng: np.random.Generator) -> dict[str, float]:
@@ -107,7 +114,7 @@ class Trials:
 
     def soliton_defect(self) -> float:
         spec = self.spec(_SOLITONS, 0.25, 1, length=32, t_end=1)
-        return float(np.max([soliton_residual(spec, t) for t in (0.0, 0.7)]))
+        return float(np.max([soliton_residual(spec.method, t) for t in (0.0, 0.7)]))
 
     def dispersion_defect(self) -> float:
         k = np.linspace(0.05, 0.95, 19) * np.pi / self.lattice.dx
@@ -120,18 +127,20 @@ class Trials:
         declared = call(self.lattice.scheme, "dispersion", shape, expected, k)
         return float((np.abs(declared - found) / np.maximum(np.abs(found), 1)).max())
 
-    def refined(self) -> tuple[Errors, Errors]:
+    def refined(self) -> tuple[TrialErrors, TrialErrors]:
         """On a kink and a breather, at the finest pair of spacings above the floor."""
-        found: list[Errors] = []
+        found: list[TrialErrors] = []
         while len(found) < 2 or (len(found) < 4 and found[-1].u >= 1e-8):
             spec = self.spec(_SOLITONS, 0.4, 0.05, len(found), length=80, t_end=0.8)
-            history, exact = run(spec), spec.data
+            history, exact = run(spec), spec.problem.data
             *_, (u, u_t) = history.fields
-            rate = exact.u_t(spec.x, spec.t_end)
+            rate = exact.u_t(spec.x, spec.problem.t_end)
             values = {"u_t": float(np.abs(u_t - rate).max() / np.abs(rate).max())}
             for name in _INVARIANTS.keys() & history.series:
                 values[name] = abs(history.series[name][-1] / _INVARIANTS[name] - 1)
-            found.append(Errors(spec.spacing, float(np.abs(u - exact.u(spec.x, spec.t_end)).max()), values))
+            found.append(
+                TrialErrors(spec.spacing, float(np.abs(u - exact.u(spec.x, spec.problem.t_end)).max()), values)
+            )
         return found[-2], found[-1]
 
 

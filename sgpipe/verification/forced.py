@@ -29,7 +29,7 @@ def _spec(trials: Trials, force: str, halvings: int, step: float) -> RunSpec:
 
 def _error(spec: RunSpec) -> float:
     *_, (u, _) = run(spec).fields
-    return float(np.abs(u - Formula(_U, ("x", "t"))({"x": spec.x, "t": spec.t_end})).max())
+    return float(np.abs(u - Formula(_U, ("x", "t"))({"x": spec.x, "t": spec.problem.t_end})).max())
 
 
 def _order(trials: Trials, force: str) -> tuple[float | None, float | None, str]:

@@ -7,7 +7,7 @@ import mpmath
 import numpy as np
 
 from sgpipe.continuum.ring import Array
-from sgpipe.integrators.level_stepper import compiled_step
+from sgpipe.integrators.levels import compiled_step
 from sgpipe.integrators.system import System
 from sgpipe.schemes.definition.calculus import dt
 from sgpipe.schemes.definition.expression import ARITHMETIC, SLOPES

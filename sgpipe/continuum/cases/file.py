@@ -8,7 +8,7 @@ from sgpipe.continuum.cases.field_base import FieldCase, FrameName
 from sgpipe.continuum.data_file import Samples, read_samples
 from sgpipe.continuum.domain import Domain
 from sgpipe.continuum.frames import FRAMES, Frame
-from sgpipe.continuum.readers.base import Choice, StoredRun
+from sgpipe.continuum.readers.base import ColumnChoice, StoredRun
 from sgpipe.continuum.readers.names import COLUMNS
 from sgpipe.continuum.sampled_data import SampledData
 from sgpipe.support.errors import InputError, located
@@ -50,7 +50,7 @@ class FileCase(FieldCase):
 
     @cached_property
     def _samples(self) -> Samples:
-        return read_samples(self.path, Choice(tuple((self.columns or {}).items()), self.at))
+        return read_samples(self.path, ColumnChoice(tuple((self.columns or {}).items()), self.at))
 
     @property
     def _frame_of_file(self) -> str | None:

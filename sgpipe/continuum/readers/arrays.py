@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sgpipe.continuum.readers.base import Choice, Column, Table, choose_time, require_no_time_chosen
+from sgpipe.continuum.readers.base import ColumnChoice, DataColumn, DataTable, choose_time, require_no_time_chosen
 from sgpipe.continuum.readers.names import COLUMNS, assign, meaning
 from sgpipe.continuum.ring import Array
 from sgpipe.support import limits
@@ -27,7 +27,7 @@ def by_size(arrays: Mapping[str, Array]) -> dict[str, Variable]:
     return {name: Variable(array, array.shape) for name, array in arrays.items()}
 
 
-def table_of(variables: Mapping[str, Variable], choice: Choice) -> Table:
+def table_of(variables: Mapping[str, Variable], choice: ColumnChoice) -> DataTable:
     named = {str(wanted) for _, wanted in choice.columns}
     # A single number is a setting, such as a kink's velocity, unless it is the time.
     names = [name for name, one in variables.items() if one.dimensions or name in named or meaning(name)[0] == "t"]
@@ -46,8 +46,8 @@ def table_of(variables: Mapping[str, Variable], choice: Choice) -> Table:
     for role in (role for role in COLUMNS if role in found):
         name, variable = found[role]
         index = _index(name, variable, x.dimensions[0], snapshot)
-        columns[role] = Column(_numbers(name, variable.values[index]), f"the variable {name}", variable.unit)
-    table = Table(columns, np.arange(x.values.shape[0]), "index", time, notices)
+        columns[role] = DataColumn(_numbers(name, variable.values[index]), f"the variable {name}", variable.unit)
+    table = DataTable(columns, np.arange(x.values.shape[0]), "index", time, notices)
     if clock is None:
         require_no_time_chosen(choice)
     elif is_long and (choice.at is not None or len(np.unique(columns["x"].values)) < len(table.rows)):
@@ -55,7 +55,9 @@ def table_of(variables: Mapping[str, Variable], choice: Choice) -> Table:
     return table
 
 
-def _snapshot(clock: Variable | None, choice: Choice, notices: list[Notice]) -> tuple[dict[Any, int], float | None]:
+def _snapshot(
+    clock: Variable | None, choice: ColumnChoice, notices: list[Notice]
+) -> tuple[dict[Any, int], float | None]:
     """The index to take along the dimension of time, and that time."""
     last = {"t": -1, "time": -1}
     if clock is None:

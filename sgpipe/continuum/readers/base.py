@@ -13,14 +13,14 @@ from sgpipe.support.errors import InputError
 from sgpipe.support.notices import Notice
 
 
-class Choice(NamedTuple):
+class ColumnChoice(NamedTuple):
     """The keys `columns` and `at` of a case."""
 
     columns: tuple[tuple[str, str | int | None], ...] = ()
     at: float | None = None
 
 
-class Column(NamedTuple):
+class DataColumn(NamedTuple):
     values: Array
     source: str  # how the user would find it in the file
     unit: str = ""  # any text that may state one
@@ -36,10 +36,10 @@ class StoredRun(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Table:
+class DataTable:
     """The field at one time, in the file's order and units."""
 
-    columns: dict[str, Column]  # x, u and perhaps u_t
+    columns: dict[str, DataColumn]  # x, u and perhaps u_t
     rows: Array  # where in the file each value stands
     row_word: str = "row"
     time: float | None = None
@@ -47,11 +47,11 @@ class Table:
     frame: str | None = None
     run: StoredRun | None = None
 
-    def only(self, keep: Array) -> "Table":
+    def only(self, keep: Array) -> "DataTable":
         columns = {name: column._replace(values=column.values[keep]) for name, column in self.columns.items()}
         return replace(self, columns=columns, rows=self.rows[keep])
 
-    def at_time(self, times: Array, at: float | None) -> "Table":
+    def at_time(self, times: Array, at: float | None) -> "DataTable":
         """For a table that gives a time with each of its rows."""
         time = choose_time(times, at)
         return replace(self.only(times == time), time=time)
@@ -59,7 +59,7 @@ class Table:
 
 class Reader(NamedTuple):
     signatures: tuple[bytes, ...]  # how its files start
-    read: Callable[[Path, Choice], Table]  # raises InputError, to which the caller adds the path
+    read: Callable[[Path, ColumnChoice], DataTable]  # raises InputError, to which the caller adds the path
 
 
 def field_digest(x: Array, u: Array, u_t: Array) -> str:
@@ -84,6 +84,6 @@ def choose_time(times: Array, at: float | None) -> float:
     return time
 
 
-def require_no_time_chosen(choice: Choice) -> None:
+def require_no_time_chosen(choice: ColumnChoice) -> None:
     if choice.at is not None:
         raise InputError("it states no times to choose from; remove this key, or give the file a t", ("at",))

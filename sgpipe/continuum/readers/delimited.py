@@ -21,19 +21,19 @@ _LOOKALIKES = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ",
 _LOOKALIKES |= {0xFF00 + code: chr(0x20 + code) for code in range(1, 0x5F)}  # full-width letters and digits
 
 
-class Line(NamedTuple):
+class TextLine(NamedTuple):
     row: int
     text: str
     is_comment: bool
 
 
-def read_lines(path: Path) -> list[Line]:
+def read_lines(path: Path) -> list[TextLine]:
     """Those that are not empty, without a comment at their end."""
     lines = []
     for row, text in enumerate(read_text(path, limits.DATA_BYTES).translate(_LOOKALIKES).split("\n"), 1):
         if text.strip(' \t,;|"'):
             is_comment = _is_comment(text)
-            lines.append(Line(row, text if is_comment else text.partition(" #")[0], is_comment))
+            lines.append(TextLine(row, text if is_comment else text.partition(" #")[0], is_comment))
     return lines
 
 
@@ -42,7 +42,7 @@ def _is_comment(text: str) -> bool:
     return start.startswith((*COMMENT_MARKS, "//", "```")) and not re.match(r"#(N/A|DIV|VALUE|NUM|REF|NAME)", start)
 
 
-def find_separator(body: list[Line]) -> str:
+def find_separator(body: list[TextLine]) -> str:
     sample = [line.text for line in body[len(body) // 2 :][:200]]
     for separator in ";|":
         if sum(separator in text for text in sample) > len(sample) / 2:

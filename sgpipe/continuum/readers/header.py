@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from sgpipe.continuum.readers.delimited import COMMENT_MARKS, NUMBER, Line, split
+from sgpipe.continuum.readers.delimited import COMMENT_MARKS, NUMBER, TextLine, split
 from sgpipe.continuum.readers.names import BRACKETS, COLUMNS, bare, is_symbol, meaning, mentions, opening_mentions
 from sgpipe.support.errors import InputError
 from sgpipe.support.notices import Notice
@@ -25,7 +25,7 @@ class Header(NamedTuple):
 
 
 def find_header(
-    above: list[Line], width: int, separator: str, allows_titles: bool = True
+    above: list[TextLine], width: int, separator: str, allows_titles: bool = True
 ) -> tuple[Header | None, list[Notice]]:
     """A line that looks like names for the `width` columns counts, whether or not we know those names.
 
@@ -44,7 +44,7 @@ def find_header(
     return None, notices[:1]
 
 
-def _candidates(above: list[Line], width: int, separator: str) -> Iterator[tuple[Line, list[str], bool]]:
+def _candidates(above: list[TextLine], width: int, separator: str) -> Iterator[tuple[TextLine, list[str], bool]]:
     """Yield the lines that look like a header, the likeliest first, each with its names."""
     for is_header in (_has_the_symbols, _has_words_for_columns):
         for line in reversed(above):
@@ -88,15 +88,15 @@ def _is_list(names: list[str], is_delimited: bool) -> bool:
     return is_delimited or all(len(bare(name)) <= 2 for name in names) or any(is_symbol(name, "u_t") for name in names)
 
 
-def names_x_and_u(line: Line, separator: str) -> bool:
+def names_x_and_u(line: TextLine, separator: str) -> bool:
     return any({"x", "u"} <= {meaning(name)[0] for name in names} for names, _ in _readings(line, separator))
 
 
-def _content(line: Line) -> str:
+def _content(line: TextLine) -> str:
     return line.text[:2000].lstrip(COMMENT_MARKS + "/ ").rstrip()
 
 
-def _readings(line: Line, separator: str) -> list[tuple[list[str], bool]]:
+def _readings(line: TextLine, separator: str) -> list[tuple[list[str], bool]]:
     """Its cells by the data's separator, and by those of a header typed by hand; and whether more than a blank
     parts them."""
     text = _LABEL.sub("", _NUMBERING.sub("", _content(line)))
@@ -130,7 +130,7 @@ def _has_words_for_columns(names: list[str], width: int, is_plain_row: bool) -> 
     return {"x", "u"} <= set(roles) and (all(roles) or is_plain_row)
 
 
-def _are_unknown_names(names: list[str], line: Line, is_delimited: bool) -> bool:
+def _are_unknown_names(names: list[str], line: TextLine, is_delimited: bool) -> bool:
     """Of the last line above the data. A comment of ordinary words is a title."""
     if _is_prose(names, is_delimited and not line.is_comment):
         return False
@@ -148,7 +148,7 @@ def _is_prose(names: list[str], is_plain_row: bool) -> bool:
     return not is_plain_row and any(len(some) > 4 or any(map(NUMBER.fullmatch, some)) for some in words)
 
 
-def _refuse_a_sentence_on_other_columns(line: Line, width: int) -> None:
+def _refuse_a_sentence_on_other_columns(line: TextLine, width: int) -> None:
     """Without a header the columns are x, u and u_t, so nothing above them may say otherwise."""
     text = _SETTING.sub("", _content(line))
     said = list(dict.fromkeys(role for role in mentions(text) if role in COLUMNS))

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from sgpipe.continuum.readers.arrays import by_size, table_of
-from sgpipe.continuum.readers.base import Choice, Reader, Table
+from sgpipe.continuum.readers.base import ColumnChoice, DataTable, Reader
 from sgpipe.support import limits
 from sgpipe.support.errors import InputError
 
 
-def read(path: Path, choice: Choice) -> Table:
+def read(path: Path, choice: ColumnChoice) -> DataTable:
     from scipy.io import loadmat, whosmat
 
     try:

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from sgpipe.continuum.readers.base import Choice
+from sgpipe.continuum.readers.base import ColumnChoice
 from sgpipe.support.errors import InputError
 from sgpipe.support.notices import Notice
 
@@ -66,7 +66,7 @@ def is_symbol(name: str, role: str) -> bool:
     return found == role and distance < 3
 
 
-def assign(names: Sequence[str], choice: Choice, noun: str = "column") -> Assignment:
+def assign(names: Sequence[str], choice: ColumnChoice, noun: str = "column") -> Assignment:
     """The user's `columns` come first. The other columns are found by their names."""
     given = dict(choice.columns)
     places = {role: _place(names, role, wanted, noun) for role, wanted in given.items() if wanted is not None}

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from sgpipe.continuum.readers.arrays import Variable, table_of
-from sgpipe.continuum.readers.base import Choice, Reader, StoredRun, Table, field_digest
+from sgpipe.continuum.readers.base import ColumnChoice, DataTable, Reader, StoredRun, field_digest
 from sgpipe.continuum.ring import Array
 from sgpipe.support.errors import InputError
 
 _SMALL = 1 << 20
 
 
-def read(path: Path, choice: Choice) -> Table:
+def read(path: Path, choice: ColumnChoice) -> DataTable:
     import netCDF4  # not xarray: every cluster job reads the study again
 
     try:
@@ -39,20 +39,20 @@ def read(path: Path, choice: Choice) -> Table:
 READER = Reader((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"), read)
 
 
-def _stored_run(file: Any, table: Table) -> StoredRun | None:
+def _stored_run(file: Any, table: DataTable) -> StoredRun | None:
     if not {"format_version", "winding", "parameters"} <= set(file.ncattrs()):
         return None
     return StoredRun(int(file.winding), json.loads(file.parameters), _energy(file, table), _state(file, table))
 
 
-def _energy(file: Any, table: Table) -> float | None:
+def _energy(file: Any, table: DataTable) -> float | None:
     for name in ("energy", "continuum_energy"):
         if {name, "t"} <= file.variables.keys() and file[name].shape == file["t"].shape:
             return next(map(float, np.ravel(file[name][...])[np.ravel(file["t"][...]) == table.time]), None)
     return None
 
 
-def _state(file: Any, table: Table) -> Array | None:
+def _state(file: Any, table: DataTable) -> Array | None:
     """Each stored state names the field that it gives, so the least edit of that field leaves it unused."""
     if "state" not in file.variables or "u_t" not in table.columns:
         return None

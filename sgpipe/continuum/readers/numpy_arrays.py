@@ -6,14 +6,14 @@ from pathlib import Path
 import numpy as np
 
 from sgpipe.continuum.readers.arrays import by_size, table_of
-from sgpipe.continuum.readers.base import Choice, Reader, Table
+from sgpipe.continuum.readers.base import ColumnChoice, DataTable, Reader
 from sgpipe.continuum.readers.names import meaning
 from sgpipe.continuum.ring import Array
 from sgpipe.support import limits
 from sgpipe.support.errors import InputError
 
 
-def read(path: Path, choice: Choice) -> Table:
+def read(path: Path, choice: ColumnChoice) -> DataTable:
     try:
         arrays = _archive(path) if _is_zip(path) else {path.stem: np.load(path, mmap_mode="r", allow_pickle=False)}
     except InputError:

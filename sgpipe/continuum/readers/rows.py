@@ -5,7 +5,7 @@ from collections import Counter
 from pathlib import Path
 
 from sgpipe.continuum.readers import delimited
-from sgpipe.continuum.readers.delimited import NUMBER, Line, count_numbers, split, to_number
+from sgpipe.continuum.readers.delimited import NUMBER, TextLine, count_numbers, split, to_number
 from sgpipe.continuum.readers.names import bare
 from sgpipe.support.errors import InputError
 
@@ -25,7 +25,7 @@ def read_rows(path: Path) -> list[dict[str, Value]]:
         raise InputError(f"{path}: {error}") from None
 
 
-def _rows(lines: list[Line]) -> list[dict[str, Value]]:
+def _rows(lines: list[TextLine]) -> list[dict[str, Value]]:
     if not (body := [line for line in lines if not line.is_comment]):
         raise InputError("it holds no rows")
     separator = _separator(body)
@@ -56,7 +56,7 @@ def _rows(lines: list[Line]) -> list[dict[str, Value]]:
     ]
 
 
-def _separator(body: list[Line]) -> str:
+def _separator(body: list[TextLine]) -> str:
     """A cell may be a formula with blanks, and a single column may have decimal commas: so a header decides."""
     for line in body:
         if NUMBER.match(line.text.strip(' "')):
@@ -73,7 +73,7 @@ def _separator(body: list[Line]) -> str:
     return delimited.find_separator(body)
 
 
-def _header(lines: list[Line], body: list[Line], separator: str) -> tuple[int, list[str]]:
+def _header(lines: list[TextLine], body: list[TextLine], separator: str) -> tuple[int, list[str]]:
     """The first row of names that is as wide as the table; failing that, the last such comment."""
     widths = Counter(len(split(line.text, separator)) for line in reversed(body))
     width, candidates = widths.most_common(1)[0][0], []

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from sgpipe.continuum.readers import delimited
-from sgpipe.continuum.readers.base import Choice, Column, Reader, Table, require_no_time_chosen
-from sgpipe.continuum.readers.delimited import NUMBER, Line, count_numbers, split, to_number
+from sgpipe.continuum.readers.base import ColumnChoice, DataColumn, DataTable, Reader, require_no_time_chosen
+from sgpipe.continuum.readers.delimited import NUMBER, TextLine, count_numbers, split, to_number
 from sgpipe.continuum.readers.header import Header, find_header, names_x_and_u
 from sgpipe.continuum.readers.names import COLUMNS, Assignment, assign, is_symbol, refusal
 from sgpipe.continuum.ring import Array
@@ -21,7 +21,7 @@ _TIME_LABEL = re.compile(r"\b(?:t\s*[=:]|time\s*[=:]?)\s*([-+]?[.\d](?:[.,]?\d|\
 Row = tuple[int, list[str]]
 
 
-def read(path: Path, choice: Choice) -> Table:
+def read(path: Path, choice: ColumnChoice) -> DataTable:
     lines = delimited.read_lines(path)
     if not (body := [line for line in lines if not line.is_comment]):
         raise InputError("it holds no rows of numbers")
@@ -50,13 +50,13 @@ def read(path: Path, choice: Choice) -> Table:
     places, notices = _assign(names, choice, header)
     units = _units(names, [line for line in above if header and line.row > header.row], separator)
     columns = {
-        role: Column(_column(rows, at, role), f"column {at + 1}" + f" ({names[at]!r})" * bool(names[at]), units[at])
+        role: DataColumn(_column(rows, at, role), f"column {at + 1}" + f" ({names[at]!r})" * bool(names[at]), units[at])
         for role, at in places.items()
         if role in COLUMNS
     }
     notices += on_titles
     notices += _degrees_in_passing([line for line in above if not header or line.row != header.row], columns["u"].unit)
-    table = Table(columns, np.array([row for row, _ in rows]), notices=notices)
+    table = DataTable(columns, np.array([row for row, _ in rows]), notices=notices)
     if choice.at is None and len(np.unique(columns["x"].values)) == len(rows):
         return table
     if "t" in places:
@@ -67,7 +67,7 @@ def read(path: Path, choice: Choice) -> Table:
 READER = Reader((b"",), read)
 
 
-def _first_data_row(body: list[Line], separator: str) -> Row:
+def _first_data_row(body: list[TextLine], separator: str) -> Row:
     """A title may hold numbers too. So above a header, a row must be mostly numbers to count."""
     below_header = False
     for line in body:
@@ -81,7 +81,7 @@ def _first_data_row(body: list[Line], separator: str) -> Row:
     raise InputError("it holds no rows of numbers")
 
 
-def _data_rows(body: list[Line], header: Header | None, first: int, separator: str) -> list[Row]:
+def _data_rows(body: list[TextLine], header: Header | None, first: int, separator: str) -> list[Row]:
     """All but titles, and the lines that introduce a further block."""
     repeated = {line.text for line in body if header and line.row == header.row}
     below = [line for line in body if line.row > (header.row if header else 0) and line.text not in repeated]
@@ -89,7 +89,7 @@ def _data_rows(body: list[Line], header: Header | None, first: int, separator: s
     return [(row, cells) for row, cells in rows if row >= first or _is_damaged_data(cells, header, len(rows))]
 
 
-def _is_time_label(line: Line, separator: str) -> bool:
+def _is_time_label(line: TextLine, separator: str) -> bool:
     starts_with_a_word = line.text.lstrip(' \t"')[:1].isalpha()
     return starts_with_a_word and bool(_TIME_LABEL.search(line.text)) and count_numbers(split(line.text, separator)) < 2
 
@@ -114,7 +114,7 @@ def _has_row_labels(rows: list[Row], named: int) -> bool:
     )
 
 
-def _require_the_plain_order(rows: list[Row], separator: str, choice: Choice) -> None:
+def _require_the_plain_order(rows: list[Row], separator: str, choice: ColumnChoice) -> None:
     """Of a file without a header."""
     row, cells = rows[0]
     whole = all(re.fullmatch(r"[+-]?\d+(?:[eE][+-]?\d+)?", cell) for _, cells in rows for cell in cells)
@@ -131,7 +131,7 @@ def _require_the_plain_order(rows: list[Row], separator: str, choice: Choice) ->
         raise InputError("it has no header, so give both x and u by number", ("columns",))
 
 
-def _assign(names: list[str], choice: Choice, header: Header | None) -> Assignment:
+def _assign(names: list[str], choice: ColumnChoice, header: Header | None) -> Assignment:
     if not header and not choice.columns:
         return Assignment(dict(zip(COLUMNS, range(len(names)), strict=False)), [])
     try:
@@ -148,7 +148,7 @@ def _assign(names: list[str], choice: Choice, header: Header | None) -> Assignme
     return Assignment(places, notices)
 
 
-def _units(names: list[str], between: list[Line], separator: str) -> list[str]:
+def _units(names: list[str], between: list[TextLine], separator: str) -> list[str]:
     """A unit stands in a column's name, or in a row of its own below the names."""
     for line in between:
         cells = split(line.text.lstrip(delimited.COMMENT_MARKS), separator)
@@ -157,7 +157,7 @@ def _units(names: list[str], between: list[Line], separator: str) -> list[str]:
     return names
 
 
-def _degrees_in_passing(above: list[Line], unit: str) -> list[Notice]:
+def _degrees_in_passing(above: list[TextLine], unit: str) -> list[Notice]:
     for line in above if not re.search("deg|rad|°", unit, re.IGNORECASE) else ():
         if re.search(r"(\bin |[(\[]|units?\W+)(deg(rees?)?\b|°)", line.text, re.IGNORECASE):
             text = f"row {line.row} speaks of degrees, but u is read in radians; if it is in degrees, name it `u (deg)`"
@@ -177,7 +177,7 @@ def _column(rows: list[Row], index: int, name: str) -> Array:
     return np.array(values)
 
 
-def _one_block(table: Table, lines: list[Line], choice: Choice) -> Table:
+def _one_block(table: DataTable, lines: list[TextLine], choice: ColumnChoice) -> DataTable:
     """Of a table with no column t. A line such as `# t = 5` gives the time of the rows below it."""
     data = set(table.rows.tolist())
     found = ((line.row, _TIME_LABEL.search(line.text)) for line in lines if line.row not in data)

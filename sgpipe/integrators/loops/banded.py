@@ -8,7 +8,7 @@ from typing import Any
 
 from sgpipe.compiler.layout import NEGLIGIBLE
 from sgpipe.compiler.loops.primitives import at, helper
-from sgpipe.integrators.level_layout import ENTRIES, FIELDS, SITES, STRIDE, WIDTH
+from sgpipe.integrators.loops.level_plan import ENTRIES, FIELDS, SITES, STRIDE, WIDTH
 
 
 @helper

@@ -3,7 +3,7 @@
 from typing import Any
 
 from sgpipe.compiler.loops.primitives import at, call, fill_halo, from_bits, to_bits
-from sgpipe.integrators import level_layout as slot
+from sgpipe.integrators.loops import level_plan as slot
 
 _EPSILON = 2.0**-52
 _STALLED = 1e-10  # corrections this small that no longer shrink are the equations' own rounding

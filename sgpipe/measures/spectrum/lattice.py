@@ -40,7 +40,7 @@ def lattice_content(run: Any, lattice: Lattice, end: int) -> Content:
     (line, energy), lax = snapshot.line(), lax_of(lattice)
     problem_on = partial(_between_cuts, lax, snapshot, run.state.values[end])
     # Where time is discrete, the state is the level nearest to the snapshot.
-    lag = t - step * round(t / step) if (step := lattice.symbols.get("dt")) else 0.0
+    lag = t - step * round(t / step) if (step := lattice.dt) else 0.0
     found = []
     for soliton in solitons_of(snapshot, line, problem_on):
         is_staggered = not soliton.z.imag and lax.eigenvalues(np.array([soliton.z]))[1, 0].real < 0
@@ -114,7 +114,7 @@ class Lax:
 
     def _omega(self, z: Array) -> Array:
         time = self._in_basis(np.reshape([self._at_vacuum(self._time, p) for p in np.exp(z)], (-1, 2, 2)))
-        first, second, step = time[:, 0, 0], time[:, 1, 1], self.lattice.symbols.get("dt")
+        first, second, step = time[:, 0, 0], time[:, 1, 1], self.lattice.dt
         return np.log(first / second + 0j) / step if step else first - second
 
 

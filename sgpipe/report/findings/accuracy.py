@@ -114,7 +114,7 @@ def drift(material: Material) -> Iterator[Finding]:
         secular = known[known["energy_trend"] == "secular"]
         key = next((key for key in material.plan.swept if key.startswith("time.")), "scheme")
         worst = known.sort_values("energy_drift", ascending=False, kind="stable").drop_duplicates(key)
-        less = ", less the work of the force," * any(run.spec.is_forced for run in material.plan.runs)
+        less = ", less the work of the force," * any(run.spec.problem.is_forced for run in material.plan.runs)
         missing = len(table) - len(known)
         text = sentence(
             f"The lattices' own energies{less} change by at most {known['energy_drift'].max():.1e}",

@@ -7,7 +7,7 @@ import pandas as pd
 
 from sgpipe.analysis.display import exact
 from sgpipe.measures.definition import Finding
-from sgpipe.measures.registry import Chosen
+from sgpipe.measures.registry import SelectedMeasure
 from sgpipe.report.drawing.panels import ERROR
 from sgpipe.report.findings.phrases import has, lines, names, sentence, span
 from sgpipe.report.material import GRID, Material
@@ -87,7 +87,7 @@ def _against_theory(values: "pd.Series[float]", theory: "pd.Series[float] | None
     return [f"it differs from {name} by {span(gaps, '.2g')}{where}"]
 
 
-def of_measure(material: Material, chosen: Chosen) -> Iterator[Finding]:
+def of_measure(material: Material, chosen: SelectedMeasure) -> Iterator[Finding]:
     """An outcome that varies, the measure's own findings, its numbers, and last what says nothing more."""
     ranked = [(1, finding) for finding in chosen.findings(material.tables, material.name)]
     guided = {y.column: (y.guide, chart.guide) for chart in chosen.measure.charts for y in chart.y if y.guide}

@@ -47,7 +47,7 @@ def energy_drift(material: Material) -> Iterator[Sheet]:
         return rows[["scheme", "case", *material.axes(rows), "spacing", GRID, "run"]].merge(pd.concat(found), on="run")
 
     rows, drifts = _finished(material), material.tables["drift"]
-    is_forced = any(run.spec.is_forced for run in material.plan.runs)
+    is_forced = any(run.spec.problem.is_forced for run in material.plan.runs)
     ys = tuple(
         Axis(f"{name}_drift", material.label(f"{name}_drift", label + " less work" * is_forced), log=True)
         for name, label in _DRIFTS.items()

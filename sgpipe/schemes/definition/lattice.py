@@ -13,7 +13,7 @@ from sgpipe.continuum.frames import FRAMES
 from sgpipe.continuum.ring import Array, Data
 from sgpipe.continuum.solitons import Solitons
 from sgpipe.schemes.definition.base import Scheme, has_step
-from sgpipe.schemes.definition.expression import Source
+from sgpipe.schemes.definition.expression import Expr, Source
 from sgpipe.schemes.definition.force import ForceAtStart
 from sgpipe.schemes.definition.graph import Graph
 from sgpipe.schemes.definition.traced import Entry, call, trace
@@ -87,6 +87,8 @@ class _Even:
 class Lattice:
     """All here is of the unforced equations, or of those under a linear force that is the same on all sites."""
 
+    dt: float | None = None  # the step, where that is part of the scheme
+
     def __new__(cls, scheme: Any = Scheme, *_: Any, **__: Any) -> "Lattice":
         from sgpipe.schemes.definition.level_lattice import LevelLattice  # a subclass
 
@@ -128,6 +130,11 @@ class Lattice:
             return np.array([np.broadcast_to(row, count) for row in rows], float)
 
         return call(scheme, method, shape, "one real array over x for each field", *arguments)
+
+    @property
+    def residuals(self) -> list[Expr]:
+        """The expressions that vanish on a solution, one for each field."""
+        return [left - right for left, right in zip(self.traced.left, self.traced.right.outputs, strict=True)]
 
     @cached_property
     def vacuum(self) -> Array:

@@ -11,6 +11,7 @@ import numpy as np
 from sgpipe.continuum.force_tree import Forcing, LinearForce
 from sgpipe.continuum.ring import Array, Data
 from sgpipe.schemes.definition.base import Scheme, has_own_step
+from sgpipe.schemes.definition.expression import Expr
 from sgpipe.schemes.definition.force import ForceAtStart
 from sgpipe.schemes.definition.lattice import Circulant, Lattice
 from sgpipe.schemes.definition.level_traced import LevelTraced
@@ -24,6 +25,7 @@ _GROWTH = 1e-7  # in one step; a double root on the unit circle is found only th
 
 class LevelLattice(Lattice):
     traced: LevelTraced
+    dt: float
     has_doubler = False
 
     def __init__(
@@ -36,6 +38,10 @@ class LevelLattice(Lattice):
     ) -> None:
         super().__init__(scheme, dx, parameters, force=force)
         self.dt = self.scheme.dt = self.symbols["dt"] = dx if has_own_step(scheme) else dt or DEFAULT_COURANT * dx
+
+    @property
+    def residuals(self) -> list[Expr]:
+        return self.traced.step.residuals
 
     def with_step(self, dt: float) -> "LevelLattice":
         if dt == self.dt:

@@ -6,21 +6,21 @@ import numpy as np
 
 from sgpipe.compiler.layout import NEGLIGIBLE
 from sgpipe.continuum.ring import Array
+from sgpipe.integrators.method import Method
 from sgpipe.integrators.system import Breakdown, System
-from sgpipe.runs.spec import RunSpec
 from sgpipe.support.errors import Mismatch
 
 _TIME_STEP = 1e-3
 _RATE_WEIGHTS = {-2: 1 / 12, -1: -2 / 3, 1: 2 / 3, 2: -1 / 12}
 
 
-def initial_state(spec: RunSpec) -> Array:
-    system, x = spec.system(), spec.ring_x
-    if spec.case.starts_on_lattice:
-        _require_positive_roots(spec)
-        state = spec.lattice.soliton(spec.data, x, 0.0)
+def initial_state(method: Method) -> Array:
+    system, x = method.system(), method.ring_x
+    if method.problem.case.starts_on_lattice:
+        _require_positive_roots(method)
+        state = method.lattice.soliton(method.problem.data, x, 0.0)
     else:
-        state = spec.lattice.start(spec.posed.ring_data, x, system.forcing)
+        state = method.lattice.start(method.problem.ring_data, x, system.forcing)
     if system.mirror:
         state = _symmetrised(system, state)
     state[np.abs(state) < NEGLIGIBLE] = 0
@@ -37,39 +37,39 @@ def _symmetrised(system: System, state: Array) -> Array:
     return state if np.isfinite(state).all() else before
 
 
-def soliton_residual(spec: RunSpec, t: float) -> float:
+def soliton_residual(method: Method, t: float) -> float:
     """How far the exact lattice solution is from obeying the equations, on the open line."""
-    lattice, traced = spec.lattice, spec.lattice.traced
+    lattice, traced = method.lattice, method.lattice.traced
     reach = max(traced.right.reach, lattice.mass.reach)
-    x = spec.domain.left + np.arange(-reach, spec.sites + reach) * spec.spacing
-    state = lattice.soliton(spec.data, x, t)
-    trimmed = state[:, reach - traced.right.reach :][:, : spec.sites + 2 * traced.right.reach]
-    right = traced.right.evaluate({row: trimmed[row.field] for row in traced.right.sources}, {"dx": spec.spacing})
+    x = method.problem.domain.left + np.arange(-reach, method.sites + reach) * method.spacing
+    state = lattice.soliton(method.problem.data, x, t)
+    trimmed = state[:, reach - traced.right.reach :][:, : method.sites + 2 * traced.right.reach]
+    right = traced.right.evaluate({row: trimmed[row.field] for row in traced.right.sources}, {"dx": method.spacing})
     if traced.is_map:
-        left = lattice.soliton(spec.data, x, t + spec.spacing)[:, reach : reach + spec.sites]
+        left = lattice.soliton(method.problem.data, x, t + method.spacing)[:, reach : reach + method.sites]
     else:
-        terms = [w * lattice.soliton(spec.data, x, t + j * _TIME_STEP) for j, w in _RATE_WEIGHTS.items()]
+        terms = [w * lattice.soliton(method.problem.data, x, t + j * _TIME_STEP) for j, w in _RATE_WEIGHTS.items()]
         windows = np.lib.stride_tricks.sliding_window_view(np.sum(terms, axis=0), 2 * reach + 1, axis=1)
         left = np.einsum("fgo,gno->fn", lattice.mass.stencil(reach), windows) / _TIME_STEP
     return float(max(np.abs(a - b).max() for a, b in zip(left, right, strict=True)))
 
 
-def _require_positive_roots(spec: RunSpec) -> None:
+def _require_positive_roots(method: Method) -> None:
     """On a coarse lattice the soliton formula can take the other sign of a root in the equations."""
-    steepness = spec.spacing * float((np.abs(spec.data.p) + 1 / np.abs(spec.data.p)).sum())
-    if not spec.lattice.traced.radicands.outputs or spec.has_own_step or steepness < 1:
+    steepness = method.spacing * float((np.abs(method.problem.data.p) + 1 / np.abs(method.problem.data.p)).sum())
+    if not method.lattice.traced.radicands.outputs or method.is_discrete_in_time or steepness < 1:
         return
-    system, deepest = spec.system(), 0.0
-    for index in range(min(200, 1 + round(20 * spec.t_end))):
+    system, deepest = method.system(), 0.0
+    for index in range(min(200, 1 + round(20 * method.problem.t_end))):
         # The formula is dear for many solitons, so the search is as thorough as the roots come near to 0.
         if index > 8 + 400 * deepest**2:
             break
-        t = index * 0.6180339887 % 1 * spec.t_end
-        dip = 1 - system.smallest_radicand(spec.lattice.soliton(spec.data, spec.x, t))
+        t = index * 0.6180339887 % 1 * method.problem.t_end
+        dip = 1 - system.smallest_radicand(method.lattice.soliton(method.problem.data, method.ring_x, t))
         deepest = max(deepest, dip)
-        if not (index and dip < 0.5) and not soliton_residual(spec, t) < 1e-5:
+        if not (index and dip < 0.5) and not soliton_residual(method, t) < 1e-5:
             raise Mismatch(
-                f"this lattice soliton does not exist at the spacing {spec.spacing:g}: near t = {t:.3g} it is "
+                f"this lattice soliton does not exist at the spacing {method.spacing:g}: near t = {t:.3g} it is "
                 "so steep that a square root in the equations changes sign; use a finer spacing",
                 code="no-lattice-soliton",
             )

@@ -1,6 +1,6 @@
 """Stepping a fully discrete scheme: one compiled loop for explicit and implicit steps, of two or three levels."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any, NamedTuple, cast
 
@@ -11,18 +11,24 @@ from sgpipe.compiler.callback import Callback
 from sgpipe.compiler.kernel import Kernel
 from sgpipe.compiler.layout import NEGLIGIBLE
 from sgpipe.continuum.ring import Array, Data
-from sgpipe.integrators import level_layout as slot
-from sgpipe.integrators import level_start
 from sgpipe.integrators.base import Observation, Stepper
+from sgpipe.integrators.loops import level_plan as slot
 from sgpipe.integrators.system import Breakdown, System
-from sgpipe.schemes.definition.expression import Source
+from sgpipe.schemes.definition.calculus import dt
+from sgpipe.schemes.definition.expression import Equation, Expr, Source
+from sgpipe.schemes.definition.families import Sampled
 from sgpipe.schemes.definition.graph import Graph
+from sgpipe.schemes.definition.lattice import Lattice
 from sgpipe.schemes.definition.level_equations import levels_in
 from sgpipe.schemes.definition.level_lattice import LevelLattice
 from sgpipe.schemes.definition.level_traced import LevelTraced, time_order_of
 
 _TIMES_AT_ONCE = 4096  # rows in a table of constants that depend on the time
 _GHOST_ROUNDS = 4  # one is exact for a linear scheme that is symmetric in time
+# Central differences of eighth order: the weights of the neighbours 1 to 4.
+_SLOPE = (4 / 5, -1 / 5, 4 / 105, -1 / 280)
+_CURVATURE = (8 / 5, -1 / 5, 8 / 315, -1 / 560)
+_MOST_SUBSTEPS = 1024
 
 
 class CompiledStep(NamedTuple):
@@ -51,7 +57,7 @@ class Levels(Stepper):
         traced = cast(LevelTraced, system.traced)
         _ = compiled_step(traced), system.kernels.observables
         if traced.step.depth == 2 and time_order_of(traced.scheme) > 2:
-            _ = level_start.continuum(system).kernels.right
+            _ = _continuum_system(system).kernels.right
 
     def __init__(self, system: System, state: Array, step: float, data: Data, x: Array) -> None:
         """It starts from the data, unless `state` has all its levels, as `observe` gives them, and for this step."""
@@ -133,9 +139,9 @@ class Levels(Stepper):
         self.work = 0.0
         known = self._levels[self._now : -1]
         for back in range(1, self._now + 1):
-            self._levels[self._now - back] = level_start.extrapolated(known, -back)
+            self._levels[self._now - back] = _extrapolated(known, -back)
             if u_t is not None:
-                self._levels[self._now - back, 0] = level_start.extrapolated(known[:, 0], -back, self.step * u_t)
+                self._levels[self._now - back, 0] = _extrapolated(known[:, 0], -back, self.step * u_t)
 
     def _lead_up(self, levels: list[Array], newest: int, steps: int) -> None:
         """Take steps from these levels, the last of which has the number `newest`. They all belong to t = 0."""
@@ -146,7 +152,7 @@ class Levels(Stepper):
 
     def _second_level(self, u: Array, u_t: Array) -> Array:
         if (order := time_order_of(self._lattice.scheme)) > 2:
-            return u + level_start.first_change(self.system, u[0], u_t, self.step, order)
+            return u + _first_change(self.system, u[0], u_t, self.step, order)
         # The usual start: the scheme holds at t = 0 too, and the central difference there is the given u_t.
         ghost = u - self.step * u_t
         for _ in range(_GHOST_ROUNDS):
@@ -208,3 +214,52 @@ class Levels(Stepper):
     def restore(self, saved: Mapping[str, Array]) -> None:
         super().restore(saved)
         self._levels[:-1], self._powers[:] = saved["levels"], saved["powers"]
+
+
+class _Continuum(Sampled):
+    """Local, unlike a Fourier series, so that a corner in the data rings nowhere else."""
+
+    def equations(self, u: Expr, v: Expr) -> list[Equation]:
+        u_x = sum(w * (u[k] - u[-k]) for k, w in enumerate(_SLOPE, 1)) / self.dx
+        u_xx = sum(w * ((u[k] - u) - (u - u[-k])) for k, w in enumerate(_CURVATURE, 1)) / self.dx**2
+        return [dt(u) == v, dt(v) == u_xx - np.sin(u) + self.force(u, v, u_x=u_x)]
+
+
+def _continuum_system(system: System) -> System:
+    return System(Lattice(_Continuum, system.lattice.dx), system.sites, system.winding, system.forcing, system.mirror)
+
+
+def _first_change(system: System, u: Array, u_t: Array, step: float, order: float) -> Array:
+    """u(step) − u(0) of the sine-Gordon equation itself, far more exactly than a scheme of this order steps."""
+    right, state = _continuum_system(system).right, np.array([u, u_t])
+    count = int(np.ceil(step / system.lattice.dx))
+    with np.errstate(all="ignore"):  # too few substeps may be unstable
+        change = _runge_kutta(right, state, step, count)
+        while count < _MOST_SUBSTEPS:
+            count *= 2
+            rough, change = change, _runge_kutta(right, state, step, count)
+            allowed = 0.01 * min(step, 0.3) ** order * np.abs(change).max() + 1e-14 * np.abs(u).max()
+            if np.abs(change - rough).max() <= allowed:
+                break
+    return change
+
+
+def _runge_kutta(right: Callable[[Array, float], Array], start: Array, duration: float, count: int) -> Array:
+    change, h = np.zeros_like(start), duration / count
+    for t in h * np.arange(count):
+        state = start + change
+        a = right(state, t)
+        b = right(state + h / 2 * a, t + h / 2)
+        c = right(state + h / 2 * b, t + h / 2)
+        change += h / 6 * (a + 2 * (b + c) + right(state + h * c, t + h))
+    return change[0]
+
+
+def _extrapolated(levels: Array, level: int, slope: Array | None = None) -> Array:
+    """The polynomial through the levels 0, 1, ..., which also has this change per step at 0, at another level."""
+    powers = np.arange(1, len(levels) + (slope is not None))
+    conditions, values = [node**powers for node in range(1, len(levels))], list(levels[1:] - levels[0])
+    if slope is not None:
+        conditions, values = [*conditions, powers == 1], [*values, slope]
+    weights = np.linalg.solve(np.reshape(conditions, (len(powers),) * 2).T, level**powers)
+    return levels[0] + sum(weight * value for weight, value in zip(weights, values, strict=True))

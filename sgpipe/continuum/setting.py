@@ -1,0 +1,86 @@
+"""The keys that say where a case is posed and for how long. A study, a case and `sgpipe.solve` all take them."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from sgpipe.continuum.domain import Domain
+from sgpipe.continuum.ends import Ends, both_ends
+from sgpipe.continuum.force import Force
+from sgpipe.support import limits
+from sgpipe.support.errors import InputError
+from sgpipe.support.validation import Model, Number, Positive, whole_number
+
+
+class Every(Model):
+    # The form {every: 10} of the key `snapshots`.
+    every: Positive
+
+
+def _snapshots(value: Any) -> Any:
+    if isinstance(value, Mapping | Every):
+        return Every.read(value)
+    if (count := whole_number(value)) < 2:
+        raise InputError(f"found {count}, but it should be at least 2, for t = 0 and t_end")
+    return count
+
+
+class Setting(Model):
+    length: Positive = Field(description="Of the domain.")
+    x_min: Number | None = Field(None, description="Where the domain starts. By default at −length/2.")
+    t_end: Positive = Field(description="The time at which each run ends.")
+    snapshots: Annotated[int | Every, BeforeValidator(_snapshots)] = Field(
+        31, description="How many times are stored, equally spaced, with 0 and `t_end`; or `{every: 10}`."
+    )
+    ends: Ends = Field(
+        "ring",
+        description="`ring`; or a segment whose ends are `free`, `fixed`, `absorbing`, `{absorbing: 20}` or "
+        "`{slope: 0.5}`; or `{left: ..., right: ...}`. `periodic`, `neumann` and `dirichlet` mean `ring`, `free` and "
+        "`fixed`.",
+    )
+    force: Annotated[Force, BeforeValidator(lambda value: {} if value is None else value)] = Field(
+        default_factory=lambda: Force.read({}), description="Damping, bias, any other force, and thermal noise."
+    )
+
+    @model_validator(mode="after")
+    def _settle(self) -> Self:
+        if self.x_min == -self.length / 2:
+            object.__setattr__(self, "x_min", None)
+        count = self.t_end / self.every + 1 if self.every else self.snapshot_count
+        limits.enforce(count, limits.SNAPSHOTS, "snapshots", "store fewer", ("snapshots",))
+        if self.every and (abs(count - round(count)) > 1e-9 * count or round(count) < 2):
+            later = (int(count - 1) + 1) * self.every
+            problem = f"t_end = {self.t_end:g} is no multiple of {self.every:g}; end at {later:g}, or change this"
+            raise InputError(problem, ("snapshots", "every"))
+        if (layers := sum(end.layer for end in self.domain.ends or ())) >= self.length:
+            problem = f"the absorbing layers lie inside the length {self.length:g}, and take {layers:g} of it"
+            raise InputError(f"{problem}; increase `length`, or narrow them, as in {{absorbing: 10}}", ("ends",))
+        return self
+
+    @property
+    def every(self) -> float | None:
+        return self.snapshots.every if isinstance(self.snapshots, Every) else None
+
+    @property
+    def snapshot_count(self) -> int:
+        return round(self.t_end / self.snapshots.every) + 1 if isinstance(self.snapshots, Every) else self.snapshots
+
+    @cached_property
+    def domain(self) -> Domain:
+        return Domain(self.length, self.x_min, both_ends(self.ends))
+
+    @cached_property
+    def is_forced(self) -> bool:
+        """Whether anything does work on the field: a force, a slope at an end, or an absorbing layer."""
+        return self.force.acts or any(end.slope or end.layer for end in self.domain.ends or ())
+
+    def dump(self) -> dict[str, Any]:
+        """Return the keys as they stand in a run's name. One at its default stays out, so a new key renames no run."""
+        return dict(self._dumped)
+
+    @cached_property
+    def _dumped(self) -> dict[str, Any]:
+        dumped = self.model_dump(mode="json", exclude_defaults=True) | {"snapshots": self.snapshot_count}
+        return {key: value for key, value in dumped.items() if value != {}}

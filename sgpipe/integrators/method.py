@@ -1,0 +1,444 @@
+"""The method of a run: a scheme with its way of stepping, on the run's grid.
+
+There are three ways. An integrator steps a scheme that has `equations`; a scheme with a `step` takes steps of a length
+that the user chooses; and a `FullyDiscrete` one has a step of its own. Each answers the same questions, so that no
+other part of sgpipe needs to know which it is dealing with.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from functools import cached_property, lru_cache
+from typing import Any, cast
+
+import numpy as np
+
+from sgpipe.continuum.force_tree import Forcing
+from sgpipe.continuum.problem import ExpectedOrder, Problem
+from sgpipe.continuum.ring import Array
+from sgpipe.integrators.base import Stepper
+from sgpipe.integrators.levels import Levels
+from sgpipe.integrators.settings import Time, steps_in
+from sgpipe.integrators.stability import forced_stability_limit, sampled_waves, stability_limit
+from sgpipe.integrators.system import System
+from sgpipe.integrators.wrappers import Interpolated, Symmetric, Thermal
+from sgpipe.schemes.definition.base import Scheme, has_own_step, has_step
+from sgpipe.schemes.definition.lattice import Lattice
+from sgpipe.schemes.definition.level_lattice import DEFAULT_COURANT, HOPELESS_COURANT, LevelLattice
+from sgpipe.schemes.definition.level_traced import time_order_of
+from sgpipe.schemes.definition.parity import ODD_SITES, needs_odd_sites
+from sgpipe.schemes.definition.traced import trace
+from sgpipe.support import limits
+from sgpipe.support.errors import InputError, Mismatch
+from sgpipe.support.notices import Notice
+
+_FIRST_STEP = 0.25  # of a search
+_LEVEL_KEYS = ("tolerance", "step", "courant", "estimate")  # the keys of `time` that a scheme with a `step` reads
+_TRIED_COURANTS = (0.5, 1, 2, 4, 8, 16)
+# The cost of a step at one site, fitted to the built-in schemes on a workstation and good to about a factor of 3.
+_IMPLICIT_SECONDS, _SECONDS_PER_OPERATION = 8e-8, 2.5e-9
+_UNDAMPED = Notice(
+    "doubler-undamped",
+    "on this lattice damping fades towards the shortest waves, as cos²(k·spacing/2), in absorbing layers too",
+)
+_NO_NOISE = "thermal noise needs equations u′ = v, v′ = F(u), whose kinetic energy is v²/2"
+
+
+def method_for(
+    scheme: type[Scheme], parameters: Mapping[str, float], time: Time, problem: Problem, sites: int
+) -> "Method":
+    if has_own_step(scheme):
+        return OwnStep(scheme, parameters, time, problem, sites)
+    if has_step(scheme):
+        return ChosenStep(scheme, parameters, _level_time(time), problem, sites)
+    return Integrated(scheme, parameters, time, problem, sites)
+
+
+class Method(ABC):
+    """A scheme with its way of stepping, applied to one problem on one grid."""
+
+    time_error_source = "time"  # what its `time_error` measures, as the name of a floor under the error
+    is_discrete_in_time = False  # its error in time is then the scheme's own, and its state has felt the force
+
+    def __init__(
+        self, scheme: type[Scheme], parameters: Mapping[str, float], time: Time, problem: Problem, sites: int
+    ) -> None:
+        self.scheme, self.parameters, self.time, self.problem, self.sites = scheme, parameters, time, problem, sites
+        self.spacing = problem.length / sites
+
+    # The grid and the equations on it.
+
+    @property
+    def ring_sites(self) -> int:
+        """The number of sites that are stepped, with those of a segment's mirror images."""
+        return self.sites * (self.problem.mirror.copies if self.problem.mirror else 1)
+
+    @property
+    def ring_x(self) -> Array:
+        mirror = self.problem.mirror
+        return mirror.sites(self.sites) if mirror else self.problem.domain.sites(self.sites)
+
+    @cached_property
+    def lattice(self) -> Lattice:
+        """The scheme at this spacing, without the problem's force."""
+        step = self.step if self.is_discrete_in_time else None
+        return _shared_lattice(self.scheme, self.spacing, tuple(self.parameters.items()), step)
+
+    def system(self) -> System:
+        """Return the equations on the whole ring, with the problem's force and mirror images."""
+        problem = self.problem
+        return System(self.lattice, self.ring_sites, problem.ring_data.winding, problem.forcing, problem.mirror)
+
+    @property
+    def expected(self) -> ExpectedOrder:
+        """The order in space that the scheme can reach on this problem."""
+        return self.problem.expected_order(self.scheme.order)
+
+    # The step.
+
+    @property
+    def fixed_step(self) -> float | None:
+        """The step that was asked for, or None where a tolerance chooses it."""
+        return self.time.fixed_step(self.spacing)
+
+    @property
+    def step(self) -> float | None:
+        """The fixed step, shortened to land on the snapshots."""
+        interval, asked = self.problem.interval, self.fixed_step
+        return interval / steps_in(interval, asked) if asked else None
+
+    @property
+    def courant(self) -> float | None:
+        """The step over the spacing, where the user lets the two shrink together."""
+        return self.time.courant
+
+    @property
+    @abstractmethod
+    def time_order(self) -> float: ...
+
+    @property
+    def has_companion(self) -> bool:
+        """Whether a second stepper, with shorter steps, goes along to estimate the time error."""
+        return self.time.estimate and not self.problem.is_stochastic
+
+    def first_step(self) -> float:
+        """Return the step with which a search for the tolerance starts."""
+        return _FIRST_STEP
+
+    def expected_steps(self) -> float:
+        """Return the number of steps, which is a first guess where a tolerance will choose them."""
+        problem, step = self.problem, self.fixed_step or self.first_step()
+        if problem.interval / step > 1e15:  # too many to count
+            return problem.t_end / step
+        return (problem.snapshots - 1) * steps_in(problem.interval, step)
+
+    def snapshot_positions(self, step: float) -> Array:
+        """Return the times of the snapshots, in steps of this length."""
+        return (self.problem.times / step).round().astype(int)
+
+    @cached_property
+    def stability_limit(self) -> float:
+        """The step beyond which the run is surely unstable. It is infinite for a fully discrete step that is not."""
+        problem, limit = self.problem, stability_limit(self.time, self.lattice, self.ring_sites)
+        if not problem.forcing:
+            return limit
+        response = problem.forcing.least_response(problem.ring_data, self.ring_x, problem.t_end)
+        return min(limit, forced_stability_limit(self.time, self.lattice, response)) if response else limit
+
+    def largest_courant(self) -> float | None:
+        """Return the largest stable step over the spacing, for a scheme whose `step` has a length to choose."""
+        return None
+
+    @property
+    @abstractmethod
+    def seconds_per_site_step(self) -> float:
+        """The likely cost of one step at one site. It is the same on every machine, since it shapes the batches."""
+
+    # What names the method, and what it can be compared with.
+
+    def uses(self, time_key: str) -> bool:
+        """Tell whether this key of `time`, such as "order", means anything to the method."""
+        return True
+
+    def key(self, as_given: bool = False) -> dict[str, Any] | None:
+        """Return the keys of `time` as they stand in the run's name, or with an ignored `order` if `as_given`."""
+        return {name: value for name, value in self.time.dump(as_given).items() if self.uses(name)}
+
+    def fair_rivals(self, others: Sequence["Method"]) -> list["Method"]:
+        """Return those of another scheme's methods that treat time most like this one: with its step, or else all."""
+        return [other for other in others if other.fixed_step == self.fixed_step] or list(others)
+
+    def can_take_levels_of(self, stored: dict[str, Any], step: float) -> bool:
+        """Tell whether a state of several time levels, from a stored run with these parameters, holds here."""
+        return self.problem.has_same_force_as(stored)
+
+    # Stepping.
+
+    @abstractmethod
+    def prepare(self, system: System) -> None:
+        """Compile and import beforehand, so that no clock counts it."""
+
+    def stepper(self, system: System, state: Array, step: float, iteration_tolerance: float | None) -> Stepper:
+        """Return a stepper that starts from this state, with the problem's noise and ends."""
+        if self.problem.is_stochastic:  # the very step that was asked for, so that snapshots change no bit
+            step = self.fixed_step or step
+        stepper = self._plain_stepper(system, state, step, iteration_tolerance)
+        stepper.work = system.work_at_start(state)
+        if self.problem.is_stochastic:
+            stepper = Thermal(stepper)
+        return Symmetric(stepper) if system.mirror else stepper
+
+    @abstractmethod
+    def _plain_stepper(self, system: System, state: Array, step: float, tolerance: float | None) -> Stepper: ...
+
+    # What the method accepts. None of this takes a step.
+
+    def notices(self) -> list[Notice]:
+        """Return what the user should know of the method on this problem."""
+        forcing = self.problem.forcing
+        found = [_UNDAMPED] if forcing and forcing.is_damped and self.lattice.has_doubler else []
+        return found + self._notices_of_step()
+
+    def _notices_of_step(self) -> list[Notice]:
+        return self.time.notices(self.spacing, self.problem.interval)
+
+    def check(self) -> None:
+        """Raise Mismatch if the method does not suit the problem, and InputError if a value is impossible."""
+        scheme, problem = self.scheme, self.problem
+        if problem.case.starts_on_lattice and not hasattr(scheme, "soliton"):
+            text = "`start: lattice` needs exact lattice solitons, and this scheme has none"
+            raise Mismatch(text, code="no-lattice-soliton")
+        self._check_scheme()
+        if self.spacing >= scheme.max_spacing:
+            text = f"{scheme.name} needs a spacing below {scheme.max_spacing:.4g}, but it is {self.spacing:.4g}"
+            raise InputError(text, ("spacing",))
+        stored = self.sites * problem.snapshots
+        limits.enforce(stored, limits.STORED_VALUES, "values of u in one run", "store fewer", ("snapshots",))
+        limits.enforce(self.expected_steps(), limits.STEPS, "steps", "take longer ones, or end sooner", ("t_end",))
+        self._check_solvable()
+        if not problem.domain.is_ring:
+            self._check_ends()
+        if problem.forcing:
+            self._check_force(problem.forcing)
+        if self.step and self.step >= self.stability_limit:
+            raise self._unstable()
+
+    def _check_scheme(self) -> None:  # noqa: B027
+        """Raise Mismatch if this way of stepping does not apply to the scheme."""
+
+    def _check_solvable(self) -> None:  # noqa: B027
+        """Raise Mismatch if the equations do not determine the motion on this ring."""
+
+    def _check_ends(self) -> None:
+        if self.problem.case.starts_on_lattice:
+            raise Mismatch("`start: lattice` needs a ring; leave it out", code="lattice-start-on-segment")
+        if not (hasattr(self.scheme, "mirror_image") or self.lattice.places):
+            text = "ends need the mirror image of each field, and this scheme has no `mirror_image`"
+            raise Mismatch(text, code="no-mirror-image")
+
+    def _check_force(self, forcing: Forcing) -> None:
+        traced = trace(self.scheme, self.parameters, forcing.shape)
+        if not traced.takes_force:
+            cause = "a force" if self.problem.force.acts else "a slope or an absorbing layer"
+            raise Mismatch(f"the scheme does not say with `self.force` where {cause} enters", code="takes-no-force")
+        if traced.force and traced.force.lacks_slope:
+            raise Mismatch("the force depends on u_x, which the scheme does not give to `self.force`", code="no-u_x")
+
+    def _unstable(self) -> InputError:
+        return self._unstable_step(f"{self.time.integrator} on {self.scheme.name}", "input")
+
+    def _unstable_step(self, who: str, code: str, needs: str = "") -> InputError:
+        limit, force = self.stability_limit, " under this force" if self.problem.is_forced else ""
+        needs = needs or f"needs a step below {limit:.4g} (courant {limit / self.spacing:.4g})"
+        text = f"the step {self.fixed_step:.4g} is unstable: {who} at the spacing {self.spacing:.4g}{force} {needs}"
+        return InputError(text, self._step_key, code)
+
+    @property
+    def _step_key(self) -> tuple[str, str]:
+        return "time", "step" if self.time.step else "courant"
+
+
+class Integrated(Method):
+    """A scheme with `equations`, which the integrator of `time` steps."""
+
+    @property
+    def time_order(self) -> float:
+        return self.time.integrator_order
+
+    @property
+    def _is_explicit(self) -> bool:
+        return self.time.integrator_class.stable_phase < math.inf
+
+    def first_step(self) -> float:
+        return min(_FIRST_STEP, 0.8 * self.stability_limit)
+
+    @cached_property
+    def stability_limit(self) -> float:
+        return super().stability_limit if self._is_explicit else math.inf
+
+    @property
+    def seconds_per_site_step(self) -> float:
+        traced = self.lattice.traced
+        seconds = _IMPLICIT_SECONDS + _SECONDS_PER_OPERATION * len(traced.right.nodes)
+        return seconds * ((1 if traced.is_local else 6) / (10 if self._is_explicit else 1))
+
+    def fair_rivals(self, others: Sequence[Method]) -> list[Method]:
+        if any(other.is_discrete_in_time for other in others):
+            return super().fair_rivals(others)
+        return [other for other in others if other.time == self.time]
+
+    def prepare(self, system: System) -> None:
+        _ = system.kernels.right
+        self.time.integrator_class.prepare(system)
+
+    def _plain_stepper(self, system: System, state: Array, step: float, tolerance: float | None) -> Stepper:
+        return self.time.integrator_class(system, state, step, self.time.integrator_order, tolerance)
+
+    def _check_scheme(self) -> None:
+        self.time.integrator_class.require(self.lattice)
+
+    def _check_solvable(self) -> None:
+        if self.ring_sites % 2 == 0 and needs_odd_sites(self.lattice):
+            raise Mismatch(ODD_SITES, code="even-sites")
+
+    def _check_force(self, forcing: Forcing) -> None:
+        super()._check_force(forcing)
+        integrator = self.time.integrator_class
+        if not integrator.takes_force:
+            raise Mismatch(f"{integrator.name} takes no force; use gauss", code="integrator")
+        if forcing.reads_velocity and not integrator.takes_damping:
+            raise Mismatch(f"{integrator.name} takes no damping, nor any force in u_t; use gauss", code="integrator")
+        if self.problem.is_stochastic:
+            self._check_noise()
+
+    def _check_noise(self) -> None:
+        interval, step = self.problem.interval, self.fixed_step
+        if not self.lattice.traced.is_separable:
+            raise Mismatch(_NO_NOISE, code="takes-no-noise")
+        if not step:
+            raise InputError("thermal noise needs a fixed step, as in `time: {step: 0.1}`", ("force", "temperature"))
+        count = steps_in(interval, step)
+        if abs(interval / step - count) > 1e-9 * count:
+            raise InputError(
+                f"with thermal noise the step must divide the time {interval:.6g} between snapshots, or they "
+                f"would change the noise; {step:.6g} does not. Set `snapshots: {{every: ...}}` to a multiple of it",
+                self._step_key,
+            )
+
+
+class _BetweenLevels(Method):
+    """A scheme that discretizes time itself, and so needs no integrator."""
+
+    is_discrete_in_time = True
+
+    @property
+    def time_order(self) -> float:
+        return time_order_of(self.scheme)
+
+    @property
+    def seconds_per_site_step(self) -> float:
+        return _IMPLICIT_SECONDS / 4
+
+    def prepare(self, system: System) -> None:
+        Levels.prepare(system)
+
+    def _plain_stepper(self, system: System, state: Array, step: float, tolerance: float | None) -> Stepper:
+        return Levels(system, state, step, self.problem.ring_data, self.ring_x)
+
+    def _check_force(self, forcing: Forcing) -> None:
+        super()._check_force(forcing)
+        if self.problem.case.starts_on_lattice:
+            raise Mismatch("the two levels of `start: lattice` do not fit a force", code="lattice-start-under-force")
+        if self.problem.is_stochastic:
+            raise Mismatch(_NO_NOISE, code="takes-no-noise")
+
+
+class ChosenStep(_BetweenLevels):
+    """A scheme with a `step`, whose length `time.step` or `time.courant` sets."""
+
+    def uses(self, time_key: str) -> bool:
+        return time_key in _LEVEL_KEYS
+
+    def largest_courant(self) -> float | None:
+        lattice = cast(LevelLattice, self.lattice)
+        k = np.linspace(0, 1 - 1e-3 * needs_odd_sites(lattice), 65) * np.pi / self.spacing
+        found = (lattice.with_step(courant * self.spacing).stability_limit(k) for courant in _TRIED_COURANTS)
+        return next((limit / self.spacing for limit in found if limit < math.inf), math.inf)
+
+    def can_take_levels_of(self, stored: dict[str, Any], step: float) -> bool:
+        interval = stored["t_end"] / (stored["snapshots"] - 1)
+        asked = Time.read(stored.get("time") or {}).fixed_step(self.spacing)
+        if not (asked and math.isclose(step, interval / steps_in(interval, asked), rel_tol=1e-12)):
+            return False
+        return super().can_take_levels_of(stored, step)
+
+    def _check_solvable(self) -> None:
+        if self.time.tolerance:
+            text = "the step is part of this scheme, so no tolerance can choose it; set `time.step` or `time.courant`"
+            raise Mismatch(text, code="tolerance")
+        _require_next_level(self.lattice, self.ring_sites)
+
+    def _unstable(self) -> InputError:
+        limit, needs = self.stability_limit, ""
+        if limit < HOPELESS_COURANT * self.spacing:
+            needs = "lets linear waves grow at any step" + (f" above {limit:.2g}" if limit else "")
+        return self._unstable_step(self.scheme.name, "unstable-step", needs)
+
+
+class OwnStep(_BetweenLevels):
+    """A scheme whose step is its spacing. It ignores `time`, and its snapshots are interpolated between its levels."""
+
+    time_error_source = "interpolation"
+    courant = None
+    has_companion = False
+    stability_limit = math.inf
+
+    @property
+    def fixed_step(self) -> float:
+        return self.spacing
+
+    @property
+    def step(self) -> float:
+        return self.spacing
+
+    def snapshot_positions(self, step: float) -> Array:
+        return self.problem.times / step
+
+    def uses(self, time_key: str) -> bool:
+        return False
+
+    def key(self, as_given: bool = False) -> None:
+        return None
+
+    def fair_rivals(self, others: Sequence[Method]) -> list[Method]:
+        return list(others)
+
+    def stepper(self, system: System, state: Array, step: float, iteration_tolerance: float | None) -> Stepper:
+        return Interpolated(super().stepper(system, state, step, iteration_tolerance))
+
+    def _notices_of_step(self) -> list[Notice]:
+        return []
+
+
+@lru_cache(maxsize=256)
+def _shared_lattice(
+    scheme: type[Scheme], spacing: float, parameters: tuple[tuple[str, float], ...], step: float | None
+) -> Lattice:
+    return Lattice(scheme, spacing, dict(parameters), step)
+
+
+@lru_cache(maxsize=256)
+def _level_time(time: Time) -> Time:
+    """Drop the keys that a scheme with a `step` ignores, so that they neither rename nor repeat its runs."""
+    if time.tolerance == "auto":
+        return Time.read({"courant": DEFAULT_COURANT})
+    return Time.read({key: getattr(time, key) for key in _LEVEL_KEYS})
+
+
+@lru_cache(maxsize=256)
+def _require_next_level(lattice: LevelLattice, sites: int) -> None:
+    if lattice.is_solvable(sampled_waves(lattice, sites)).all():
+        return
+    if sites % 2 == 0 and needs_odd_sites(lattice):
+        raise Mismatch(ODD_SITES, code="even-sites")
+    raise Mismatch("on this ring the equations of the step do not fix the next level", code="singular-step")
