@@ -5,9 +5,9 @@ import pytest
 
 import sgpipe
 from sgpipe.continuum.problem import Problem
+from sgpipe.measures.force_probe import Landscape
 from sgpipe.measures.kink_speed import kink_speed
 from sgpipe.measures.passed import passed
-from sgpipe.measures.rigid_kink import Landscape
 from sgpipe.measures.voltage import voltage
 from sgpipe.runs.spec import RunSpec
 

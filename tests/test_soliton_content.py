@@ -8,8 +8,8 @@ from scipy.optimize import brentq
 import sgpipe
 from sgpipe import InputError, soliton_content
 from sgpipe.measures.spectrum import content
-from sgpipe.measures.spectrum.continuum import Continuum
-from sgpipe.measures.spectrum.dataset import read_snapshot
+from sgpipe.measures.spectrum.scattering import ContinuumScattering
+from sgpipe.measures.spectrum.snapshot import read_snapshot
 
 
 def ring(length, count):
@@ -95,7 +95,7 @@ def test_a_box_converges_to_its_bound_states():
 def test_the_transfer_matrix_has_order_four():
     line, _ = read_snapshot(breather(X, 0.6)).line()
     zero = np.array([1j * np.arcsin(0.6)])
-    errors = [abs(Continuum(line, refinement).a(zero)[0]) for refinement in (1, 2, 4)]
+    errors = [abs(ContinuumScattering(line, refinement).a(zero)[0]) for refinement in (1, 2, 4)]
     assert -np.diff(np.log2(errors)) == pytest.approx([4, 4], abs=0.1)
 
 

@@ -1,11 +1,25 @@
-"""The stretch of x on which a problem is posed."""
+"""The stretch of x on which a problem is posed: a ring, or a segment with a condition at each end.
+
+A segment is solved by the method of images: it and its mirror images form a ring, on which symmetry makes the
+conditions at the ends hold. The field on that ring is U = u − p. The lift p solves p″ = p and has the slopes that the
+ends ask for, so U is even about an end that is not fixed, and odd about one that is.
+"""
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from sgpipe.continuum.ends import End
-from sgpipe.continuum.ring import Array, resample, sites
+from sgpipe.continuum.ring import Array, Data, resample, sites
+
+
+class End(NamedTuple):
+    """The condition at one end of a segment."""
+
+    is_fixed: bool = False  # u is held at a multiple of 2π
+    slope: float = 0.0  # u_x there, unless it is fixed
+    layer: float = 0.0  # the width of the absorbing layer before it
 
 
 @dataclass(frozen=True)
@@ -46,10 +60,135 @@ class Domain:
 
     def resample(self, u: Array, winding: int, count: int) -> Array:
         """A stored snapshot, interpolated to `sites(count)`."""
-        from sgpipe.continuum.mirror import Mirror  # which is made of a domain
-
         return resample(u, winding, count) if self.is_ring else Mirror.of(self, u[[0, -1]]).resample(u, count)
 
     def mean(self, values: Array) -> Array:
         """Over the sites, which are the last axis. The end of a segment counts half."""
         return values.mean(axis=-1) if self.is_ring else np.trapezoid(values) / (values.shape[-1] - 1)
+
+
+_ON_END = 1e-13  # a point this near to an end, in lengths of the segment, is on it
+
+
+class Fold(NamedTuple):
+    """U at points of the ring is `sign · U(x) + offset`. On an end, each is the mean of its two sides."""
+
+    x: Array  # on the segment
+    sign: Array
+    offset: Array
+    slope_sign: Array  # that of U_x
+
+
+@dataclass(frozen=True)
+class Mirror:
+    domain: Domain
+    ends: tuple[End, End]
+    turns: tuple[int, int]  # u / 2π at each end that is fixed
+
+    @classmethod
+    def of(cls, domain: Domain, u_at_ends: Array) -> "Mirror":
+        assert domain.ends
+        left, right = (round(u / (2 * np.pi)) * end.is_fixed for u, end in zip(u_at_ends, domain.ends, strict=True))
+        return cls(domain, domain.ends, (left, right))
+
+    @property
+    def copies(self) -> int:
+        return 2 if self.ends[0].is_fixed == self.ends[1].is_fixed else 4
+
+    @property
+    def winding(self) -> int:
+        return int(self._images[1][-1])
+
+    @property
+    def has_lift(self) -> bool:
+        return any(end.slope for end in self.ends)
+
+    def sites(self, count: int) -> Array:
+        """Those of the ring. The first `count` + 1 are the segment's."""
+        return self.domain.left + np.arange(self.copies * count) * (self.domain.length / count)
+
+    @cached_property
+    def _images(self) -> tuple[Array, Array]:
+        """The sign and the offset / 2π of each copy, and of the one that starts the next lap."""
+        signs, turns = [1], [0]
+        for side in (1, 0, 1, 0)[: self.copies]:
+            turns.append(turns[-1] + 2 * self.turns[side] * signs[-1])
+            signs.append(-signs[-1] if self.ends[side].is_fixed else signs[-1])
+        return np.array(signs), np.array(turns)
+
+    def fold(self, x: Array) -> Fold:
+        left, length, (signs, turns) = self.domain.left, self.domain.length, self._images
+        position = (x - left) / length
+        laps, copy = np.divmod(np.floor([position - _ON_END, position + _ON_END]).astype(int), self.copies)
+        sides = [signs[copy], 2 * np.pi * (turns[copy] + self.winding * laps), signs[copy] * (1 - 2 * (copy % 2))]
+        return Fold(left + length * np.abs(position - 2 * np.round(position / 2)), *np.mean(sides, axis=1))
+
+    def reflect(self, side: int, row: Array, place: float = 0.0, winds: bool = False) -> Array:
+        """The image in one end of a field on the ring, which stands `place` sites to the right of each site."""
+        laps, index = np.divmod(2 * side * len(row) // self.copies - round(2 * place) - np.arange(len(row)), len(row))
+        image = row[index] + 2 * np.pi * self.winding * winds * laps
+        return 4 * np.pi * self.turns[side] * winds - image if self.ends[side].is_fixed else image
+
+    @cached_property
+    def _lift_weights(self) -> Array:
+        far = np.exp(-self.domain.length)
+        left, right = self.ends
+        conditions = [[1 if left.is_fixed else -1, far], [far if right.is_fixed else -far, 1]]
+        return np.linalg.solve(conditions, [left.slope, right.slope])
+
+    def lift(self, x: Array) -> tuple[Array, Array]:
+        """p and its slope, on the segment."""
+        falling, rising = self._lift_weights[:, None] * np.exp([self.domain.left - x, x - self.domain.right])
+        return falling + rising, rising - falling
+
+    def segment_of(self, whole: Array) -> Array:
+        """u at the sites of the segment, from U on the ring."""
+        count = len(whole) // self.copies
+        return whole[: count + 1] + (self.lift(self.domain.sites(count))[0] if self.has_lift else 0)
+
+    def lift_energy(self, u: Array) -> float:
+        """The energy of u = U + p less that of U, given u at the sites of the segment."""
+        if not self.has_lift:
+            return 0.0
+        dx, (p, _) = self.domain.length / (len(u) - 1), self.lift(self.domain.sites(len(u) - 1))
+        gradient = (np.diff(p) * np.diff(u - p / 2)).sum() / dx
+        return float(gradient + np.trapezoid(np.cos(u - p) - np.cos(u), dx=dx))
+
+    def resample(self, u: Array, count: int) -> Array:
+        given, x = len(u) - 1, self.domain.sites(count)
+        fold = self.fold(self.sites(given))
+        index = np.round((fold.x - self.domain.left) / self.domain.length * given).astype(int)
+        whole = fold.sign * (u[index] - self.lift(fold.x)[0]) + fold.offset
+        return resample(whole, self.winding, self.copies * count)[: count + 1] + self.lift(x)[0]
+
+    def absorption(self, x: Array) -> Array:
+        """The damping of the layers. A short wave comes back from one with 1e-3 of its amplitude."""
+        total = np.zeros(np.shape(x))
+        for end, distance in zip(self.ends, (x - self.domain.left, self.domain.right - x), strict=True):
+            if end.layer:
+                total += 20 / end.layer * np.maximum(1 - distance / end.layer, 0) ** 2
+        return total
+
+
+@dataclass(frozen=True)
+class MirroredData:
+    """U on the ring, from data on the segment."""
+
+    data: Data
+    mirror: Mirror
+
+    @property
+    def winding(self) -> int:
+        return self.mirror.winding
+
+    def u(self, x: Array) -> Array:
+        fold = self.mirror.fold(x)
+        return fold.sign * (self.data.u(fold.x) - self.mirror.lift(fold.x)[0]) + fold.offset
+
+    def u_t(self, x: Array) -> Array:
+        fold = self.mirror.fold(x)
+        return fold.sign * self.data.u_t(fold.x)
+
+    def u_x(self, x: Array) -> Array:
+        fold = self.mirror.fold(x)
+        return fold.slope_sign * (self.data.u_x(fold.x) - self.mirror.lift(fold.x)[1])

@@ -7,10 +7,9 @@ import numpy as np
 
 from sgpipe.continuum.domain import Domain
 from sgpipe.continuum.frames import Frame
-from sgpipe.continuum.ring import Array, Data
+from sgpipe.continuum.ring import Array, Data, lagrange_weights
 from sgpipe.continuum.ring_solution import TAIL_TOLERANCE
-from sgpipe.support.interpolation import lagrange_weights
-from sgpipe.support.notices import Notice
+from sgpipe.support.errors import Notice
 
 MOVE_THE_SEAM = "if the problem is posed on [0, L], set `x_min: 0`; otherwise change `x_min` or `length`"
 _STENCIL = np.arange(8) - 3

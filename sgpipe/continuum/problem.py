@@ -6,14 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sgpipe.continuum.cases import Case
+from sgpipe.continuum.domain import Mirror, MirroredData
 from sgpipe.continuum.force_tree import Forcing
 from sgpipe.continuum.frames import FRAMES
-from sgpipe.continuum.mirror import Mirror, MirroredData
 from sgpipe.continuum.ring import Array
 from sgpipe.continuum.ring_solution import LatticeSoliton, RingSolution
 from sgpipe.continuum.setting import Setting
-from sgpipe.support.errors import InputError, Mismatch
-from sgpipe.support.notices import Notice
+from sgpipe.support.errors import InputError, Mismatch, Notice
 
 _END_TOLERANCE = 0.01  # the largest misfit at an end that still counts as a soliton's tail
 _FLAT = 0.25  # a slope below this counts as none

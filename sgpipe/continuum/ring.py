@@ -1,4 +1,7 @@
-"""The ring [-L/2, L/2), and Fourier calculus for fields that wind around it."""
+"""Fields on the ring [-L/2, L/2): their type, their sites, and how to differentiate and interpolate them.
+
+A field may wind: u(x + L) = u(x) + 2π · winding. The seam is the point at which the two ends of the interval meet.
+"""
 
 from typing import Any, Protocol
 
@@ -51,3 +54,11 @@ def resample(u: Array, winding: int, count: int) -> Array:
     folded = np.zeros(count, complex)
     np.add.at(folded, modes % count, spectrum)
     return np.fft.ifft(folded).real * count + ramp(winding, count)
+
+
+def lagrange_weights(nodes: NDArray[Any], points: Any) -> NDArray[Any]:
+    """Return the weights that take values at the `nodes` to their polynomial at the `points`, along a new last axis."""
+    points = np.asarray(points)[..., None]
+    others = [np.delete(nodes, j) for j in range(len(nodes))]
+    columns = [((points - rest) / (node - rest)).prod(-1) for node, rest in zip(nodes, others, strict=True)]
+    return np.stack(columns, axis=-1)

@@ -10,7 +10,7 @@ import numpy as np
 from sgpipe.continuum.domain import Domain
 from sgpipe.continuum.ring import Array
 from sgpipe.continuum.solitons import Solitons
-from sgpipe.support.notices import Notice
+from sgpipe.support.errors import Notice
 
 TAIL_TOLERANCE = 0.01  # the largest mismatch at the seam that still counts as a soliton's tail
 _CORE = 0.1  # beyond this mismatch, the soliton itself has reached the seam
@@ -29,14 +29,14 @@ def solitons_on_ring(
     line: Solitons, domain: Domain, t_end: float, lattice_soliton: LatticeSoliton | None = None
 ) -> RingSolution:
     """One soliton goes round the ring. Several are known only until the first of them reaches the seam."""
-    wave = _Circling(**_fields(line), length=domain.length) if line.is_single else line
-    rated = _with_lattice_rates(line, lattice_soliton) if lattice_soliton else [line]
+    wave = _CirclingSoliton(**_fields(line), length=domain.length) if line.is_single else line
+    on_lattice = _with_lattice_rates(line, lattice_soliton) if lattice_soliton else [line]
 
     def u(x: Array, t: float) -> Array:
         return lattice_soliton(wave, x, t)[0] if lattice_soliton else wave.u(x, t)
 
     def defect(t: float) -> float:
-        return max(one.seam_defect(domain, t) for one in rated)
+        return max(one.seam_defect(domain, t) for one in on_lattice)
 
     if defect(t_end) <= _CORE:
         return RingSolution(u, defect(t_end))
@@ -54,7 +54,7 @@ def _fields(solitons: Solitons) -> dict[str, Any]:
 
 
 @dataclass(frozen=True)
-class _Circling(Solitons):
+class _CirclingSoliton(Solitons):
     """At each x, the nearest image of one soliton. A lattice gives it other rates, and the images follow."""
 
     length: float
@@ -75,16 +75,16 @@ class _Circling(Solitons):
 
 
 @dataclass(frozen=True)
-class _Watched(Solitons):
-    rated: list[Solitons] = field(default_factory=list)
+class _RateRecorder(Solitons):
+    recorded: list[Solitons] = field(default_factory=list)
 
     def with_rates(self, k: Array, omega: Array | None = None) -> Solitons:
-        self.rated.append(Solitons(**_fields(self)).with_rates(k, omega))
-        return self.rated[-1]
+        self.recorded.append(Solitons(**_fields(self)).with_rates(k, omega))
+        return self.recorded[-1]
 
 
 def _with_lattice_rates(line: Solitons, lattice_soliton: LatticeSoliton) -> list[Solitons]:
     """A lattice soliton has a width and a speed of its own, which a scheme states only inside its `soliton`."""
-    watched = _Watched(**_fields(line))
-    lattice_soliton(watched, np.zeros(1), 0.0)
-    return watched.rated or [line]
+    recorder = _RateRecorder(**_fields(line))
+    lattice_soliton(recorder, np.zeros(1), 0.0)
+    return recorder.recorded or [line]

@@ -15,8 +15,7 @@ from sgpipe.schemes.definition.expression import Expr, Source
 from sgpipe.schemes.definition.graph import Graph
 from sgpipe.schemes.definition.lattice import Lattice, fourier_multiplier
 from sgpipe.support.charts import Axis, Chart
-from sgpipe.support.errors import InputError
-from sgpipe.support.notices import Notice
+from sgpipe.support.errors import InputError, Notice
 
 _ROUNDING = 1e-12  # of a kink's energy
 _FINEST = 0.05  # spacing; the matrices are dense

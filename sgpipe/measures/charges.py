@@ -6,9 +6,8 @@ import numpy as np
 from pydantic import Field
 
 from sgpipe.continuum.ring import Array, slope
-from sgpipe.measures.definition import Options, each_snapshot, measure
-from sgpipe.measures.spectrum.dataset import require_laboratory
-from sgpipe.measures.spectrum.line import energy_density
+from sgpipe.measures.definition import Options, each_snapshot, measure, require_laboratory
+from sgpipe.measures.spectrum.snapshot import energy_density
 from sgpipe.runs.spec import RunSpec
 from sgpipe.support.errors import InputError
 from sgpipe.support.validation import Number

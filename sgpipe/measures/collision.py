@@ -7,13 +7,11 @@ import numpy as np
 from pydantic import Field
 
 from sgpipe.continuum.ring import Array
-from sgpipe.measures.definition import Measured, Options, each_snapshot, measure
+from sgpipe.measures.definition import Measured, Options, each_snapshot, measure, require_laboratory
 from sgpipe.measures.force_probe import FRACTIONS, force_on
-from sgpipe.measures.spectrum.dataset import require_laboratory
 from sgpipe.measures.tracking import crossings
 from sgpipe.runs.spec import RunSpec
-from sgpipe.support.errors import InputError
-from sgpipe.support.notices import Notice
+from sgpipe.support.errors import InputError, Notice
 from sgpipe.support.text import count
 from sgpipe.support.validation import Positive, Whole
 

@@ -8,15 +8,20 @@ import numpy as np
 from sgpipe.continuum.ring import Array
 from sgpipe.continuum.solitons import Solitons
 from sgpipe.measures.definition import Measured, Options, Table, measure
-from sgpipe.measures.spectrum.content import Content, continuum_content
-from sgpipe.measures.spectrum.continuum import Continuum
-from sgpipe.measures.spectrum.dataset import read_snapshot
+from sgpipe.measures.spectrum.content import (
+    FoundSoliton,
+    SolitonContent,
+    continuum_content,
+    log_factor,
+    soliton_at_zero,
+    with_true_positions,
+)
 from sgpipe.measures.spectrum.lattice import has_spectrum, lattice_content, lax_of
-from sgpipe.measures.spectrum.naming import Soliton, describe, log_factor, placed
+from sgpipe.measures.spectrum.scattering import ContinuumScattering
+from sgpipe.measures.spectrum.snapshot import read_snapshot
 from sgpipe.runs.spec import RunSpec
 from sgpipe.support.charts import Axis, Chart
-from sgpipe.support.errors import InputError
-from sgpipe.support.notices import Notice
+from sgpipe.support.errors import InputError, Notice
 
 _MOST_SNAPSHOTS = 17
 _REASONS = {
@@ -35,15 +40,17 @@ class _Reading(NamedTuple):
     is_clear: Array  # of all other members
 
 
-def _members(spec: RunSpec, rates: Callable[[Array], tuple[Array, Array]]) -> list[Soliton]:
+def _members(spec: RunSpec, rates: Callable[[Array], tuple[Array, Array]]) -> list[FoundSoliton]:
     """The solitons of the exact solution at t = 0: in the order of the case's `members`, or else from the left."""
     z, members = np.log(spec.problem.data.p), []
     k = rates(z)[0]
     for j, phase in enumerate(spec.problem.data.phase - k * spec.problem.data.position):
         if z[j].imag >= 0:
             kind = "breather" if z[j].imag else "kink" if np.cos(phase.imag) > 0 else "antikink"
-            members.append(describe(kind, z[j], -(phase.real + log_factor(z[j], np.delete(z, j))) / k[j].real, rates))
-    members = placed(members)
+            members.append(
+                soliton_at_zero(kind, z[j], -(phase.real + log_factor(z[j], np.delete(z, j))) / k[j].real, rates)
+            )
+    members = with_true_positions(members)
     given = [
         np.log(member.parts()[0].p[0] + 0j) for member in getattr(spec.case.on(spec.problem.domain), "members", ())
     ]
@@ -55,7 +62,7 @@ def _laps(x: Array, length: float) -> Array:
     return np.floor((x[:, None] - x) / length)
 
 
-def _exact(members: list[Soliton], spec: RunSpec) -> tuple[Array, Array]:
+def _exact(members: list[FoundSoliton], spec: RunSpec) -> tuple[Array, Array]:
     """The shifts by t_end, and who has passed whom how often."""
     jumps = np.array([[one.jump(other) if other is not one else 0 for other in members] for one in members])
     x, v = np.array([(member.position, member.velocity) for member in members]).T
@@ -66,7 +73,7 @@ def _exact(members: list[Soliton], spec: RunSpec) -> tuple[Array, Array]:
     return shifts, passes
 
 
-def _match(members: list[Soliton], content: Content) -> list[Soliton] | None:
+def _match(members: list[FoundSoliton], content: SolitonContent) -> list[FoundSoliton] | None:
     from scipy.optimize import linear_sum_assignment
 
     found = [soliton for soliton in content.solitons if not soliton.is_marked("faint")]
@@ -75,7 +82,7 @@ def _match(members: list[Soliton], content: Content) -> list[Soliton] | None:
     return [found[j] for j in columns] if len(rows) == len(members) and cost[rows, columns].max() < 1e6 else None
 
 
-def _track(members: list[Soliton], contents: dict[float, Content], length: float) -> list[_Reading]:
+def _track(members: list[FoundSoliton], contents: dict[float, SolitonContent], length: float) -> list[_Reading]:
     readings: list[_Reading] = []
     for t, content in contents.items():
         if found := _match(members, content):
@@ -156,7 +163,7 @@ def collision_shift(run: Any, spec: RunSpec) -> Measured:
         return Measured()
     t, has_own = run.t.values, has_spectrum(spec.scheme)
     on_lattice = spec.case.starts_on_lattice
-    members = _members(spec, lax_of(spec.method.lattice).rates if on_lattice and has_own else Continuum.rates)
+    members = _members(spec, lax_of(spec.method.lattice).rates if on_lattice and has_own else ContinuumScattering.rates)
     exact, passes = _exact(members, spec)
     # A lattice's own solitons move exactly at their velocities, so two states are enough.
     if is_exact := has_own and "state" in run:

@@ -9,7 +9,7 @@ import numpy as np
 
 from sgpipe.continuum.ring import Array
 from sgpipe.support.charts import Chart
-from sgpipe.support.notices import Notice
+from sgpipe.support.errors import InputError, Notice
 
 Options = Mapping[str, Any]
 Label = Callable[[Mapping[Any, Any]], str]  # a row of a table to "scheme on case (velocity = 0.2, spacing = 0.8)"
@@ -103,6 +103,12 @@ def each_snapshot(values: Any) -> Iterator[Array]:
     rows = max(1, _VALUES_AT_ONCE // sites)
     for first in range(0, times, rows):
         yield from np.asarray(values[first : first + rows])
+
+
+def require_laboratory(specs: list[Any]) -> None:
+    """Raise InputError unless one of these runs is in the laboratory frame."""
+    if not any(spec.scheme.frame == "lab" for spec in specs):
+        raise InputError("it needs a scheme of the frame lab, and this study runs none")
 
 
 def thinned(count: int) -> Array:

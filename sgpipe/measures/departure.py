@@ -8,7 +8,7 @@ from pydantic import Field
 
 from sgpipe.measures.definition import Errors, Finding, Label, Measured, Options, Table, measure, thinned
 from sgpipe.support.charts import Axis, Chart
-from sgpipe.support.notices import Notice
+from sgpipe.support.errors import Notice
 from sgpipe.support.text import count
 from sgpipe.support.validation import Positive
 

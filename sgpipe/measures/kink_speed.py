@@ -9,13 +9,11 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from sgpipe.continuum.ring import Array
 from sgpipe.measures.definition import Finding, Label, Measured, Options, Table, measure, thinned
-from sgpipe.measures.force_probe import swing
-from sgpipe.measures.rigid_kink import Landscape
+from sgpipe.measures.force_probe import Landscape, force_variation
 from sgpipe.measures.tracking import Track, follow, require_one_kink
 from sgpipe.runs.spec import RunSpec
 from sgpipe.support.charts import Axis, Chart
-from sgpipe.support.errors import InputError
-from sgpipe.support.notices import Notice
+from sgpipe.support.errors import InputError, Notice
 from sgpipe.support.text import count
 from sgpipe.support.validation import Number
 
@@ -47,7 +45,7 @@ class _Turns:
 
     def __init__(self, spec: RunSpec) -> None:
         self._spec = spec
-        self._is_shaken = spec.problem.is_stochastic or swing(spec) > 0
+        self._is_shaken = spec.problem.is_stochastic or force_variation(spec) > 0
         self._landscape = cache(partial(Landscape.of, spec, 0.0))
         self._wobble = max(_WOBBLE, spec.spacing)  # a lattice rocks a kink within one cell
         self._rocking_speed = max(0.01, 0.1 * spec.spacing**3)  # above what the Peierls–Nabarro barrier can hold

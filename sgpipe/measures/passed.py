@@ -6,8 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from sgpipe.measures.definition import Options, measure
-from sgpipe.measures.force_probe import FRACTIONS, swing
-from sgpipe.measures.rigid_kink import MASS, Landscape, kinetic_energy
+from sgpipe.measures.force_probe import FRACTIONS, MASS, Landscape, force_variation, kinetic_energy
 from sgpipe.measures.tracking import Track, follow, links_near, require_one_kink
 from sgpipe.runs.spec import RunSpec
 from sgpipe.support.errors import InputError
@@ -42,7 +41,7 @@ def _cannot_reach(mark: float, track: Track, energy: float, landscape: Landscape
     """Tell whether the kink lacks the energy to get to the mark, whichever way it moves now."""
     spec, position = landscape.spec, track.position[-1]
     temperature = spec.problem.force.temperature
-    if track[-2:].top_speed < _AT_REST and not temperature and not swing(spec):
+    if track[-2:].top_speed < _AT_REST and not temperature and not force_variation(spec):
         return bool(abs(position - mark) > spec.spacing)
     energy += _THERMAL * temperature
     return landscape.stop(position, mark, energy, _GOOD_LUCK, is_damped=not temperature) is not None
@@ -76,7 +75,7 @@ def _visited_sides(track: Track, spec: RunSpec) -> set[float]:
     """Return the sides of the mark, −1 and 1, on which an end may have sent the kink back."""
     if not spec.problem.domain.ends:
         return set()
-    speed = 1.0 if spec.problem.is_stochastic or swing(spec) else _GOOD_LUCK * track.top_speed
+    speed = 1.0 if spec.problem.is_stochastic or force_variation(spec) else _GOOD_LUCK * track.top_speed
     ends = zip(
         (-1.0, 1.0), (spec.problem.domain.left, spec.problem.domain.right), spec.problem.domain.ends, strict=True
     )
@@ -109,7 +108,7 @@ def passed(run: Any, spec: RunSpec, mark: Mark = None) -> bool | None:
     track, is_past = track[np.isfinite(track.position)], bool(first * last < 0)
     centre, energy = _last_state(run, spec, track)
     # Under a force that changes, the answer must hold whatever the force will be.
-    times = spec.problem.t_end * (1 + FRACTIONS) if swing(spec) else [spec.problem.t_end]
+    times = spec.problem.t_end * (1 + FRACTIONS) if force_variation(spec) else [spec.problem.t_end]
     landscapes = [Landscape.of(spec, t, track.charge[-1], centre) for t in times]
     visited = _visited_sides(track, spec)
     may_have_returned = not is_past and -np.sign(first) in visited

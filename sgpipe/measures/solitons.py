@@ -7,15 +7,13 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from sgpipe.measures.definition import Finding, Label, Measured, Options, Table, measure
-from sgpipe.measures.spectrum.content import Content, continuum_content
-from sgpipe.measures.spectrum.dataset import read_snapshot, require_laboratory
+from sgpipe.measures.definition import Finding, Label, Measured, Options, Table, measure, require_laboratory
+from sgpipe.measures.spectrum.content import CHARGES, SolitonContent, continuum_content
 from sgpipe.measures.spectrum.lattice import has_spectrum, lattice_content, lax_of
-from sgpipe.measures.spectrum.naming import CHARGES
+from sgpipe.measures.spectrum.snapshot import read_snapshot
 from sgpipe.runs.spec import RunSpec
 from sgpipe.support.charts import Axis, Chart
-from sgpipe.support.errors import InputError
-from sgpipe.support.notices import Notice
+from sgpipe.support.errors import InputError, Notice
 from sgpipe.support.validation import Number
 
 Times = Annotated[
@@ -32,7 +30,7 @@ def _check(specs: list[RunSpec], options: Options) -> None:
             raise InputError(f"{t:g} is outside the runs, which last from 0 to {latest:g}", ("times", index))
 
 
-def _rows(content: Content, gives_energy: bool) -> Iterator[dict[str, Any]]:
+def _rows(content: SolitonContent, gives_energy: bool) -> Iterator[dict[str, Any]]:
     for soliton in content.solitons:
         p = np.exp(soliton.z)
         yield {
@@ -47,7 +45,7 @@ def _rows(content: Content, gives_energy: bool) -> Iterator[dict[str, Any]]:
         }
 
 
-def _columns(content: Content) -> dict[str, Any]:
+def _columns(content: SolitonContent) -> dict[str, Any]:
     counts = Counter(soliton.kind for soliton in content.solitons if not soliton.is_marked("faint"))
     words = [kind if counts[kind] == 1 else f"{counts[kind]} {kind}s" for kind in CHARGES if counts[kind]]
     return {

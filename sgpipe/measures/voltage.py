@@ -6,12 +6,11 @@ import numpy as np
 from pydantic import Field
 
 from sgpipe.measures.definition import Measured, Options, measure
-from sgpipe.measures.force_probe import FRACTIONS, history, swing
+from sgpipe.measures.force_probe import FRACTIONS, force_history, force_variation
 from sgpipe.measures.kink_speed import Interval
 from sgpipe.runs.spec import RunSpec
 from sgpipe.support.charts import Axis, Chart
-from sgpipe.support.errors import InputError
-from sgpipe.support.notices import Notice
+from sgpipe.support.errors import InputError, Notice
 
 Window = Annotated[
     Interval | None,
@@ -36,10 +35,12 @@ def _check(specs: list[RunSpec], options: Options) -> None:
 
 def _is_in_phase(spec: RunSpec, start: float, end: float) -> bool:
     """Tell whether the force goes on from the end of the window as it did from its start."""
-    if not (whole := swing(spec)):
+    if not (whole := force_variation(spec)):
         return True
     later = (end - start) * FRACTIONS
-    return bool(np.abs(history(spec, end + later) - history(spec, start + later)).max() <= _SAME_PHASE * whole)
+    return bool(
+        np.abs(force_history(spec, end + later) - force_history(spec, start + later)).max() <= _SAME_PHASE * whole
+    )
 
 
 def _mclaughlin_scott(spec: RunSpec) -> dict[str, float]:

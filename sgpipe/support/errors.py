@@ -1,9 +1,9 @@
-"""The two things that go wrong: a user's input, and a run."""
+"""What a user is told when something is amiss: errors, which stop the work, and notices, which go with a result."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
     import xarray
@@ -58,3 +58,9 @@ def located(*parents: str | int) -> Iterator[None]:
         yield
     except InputError as error:
         raise error.under(*parents) from None
+
+
+class Notice(NamedTuple):
+    code: str  # for programs, such as "tolerance-missed"; the text may be reworded at any time
+    text: str
+    needs_attention: bool = False  # the numbers may not mean what the user expects

@@ -9,9 +9,8 @@ from sgpipe.continuum.domain import Domain
 from sgpipe.continuum.frames import Frame
 from sgpipe.continuum.readers.base import StoredRun
 from sgpipe.continuum.ring_solution import LatticeSoliton, RingSolution
-from sgpipe.support.errors import InputError, located
+from sgpipe.support.errors import InputError, Notice, located
 from sgpipe.support.formula import can_name_a_variable
-from sgpipe.support.notices import Notice
 from sgpipe.support.validation import Model, Number, choose, describe
 
 
@@ -93,7 +92,11 @@ class Case(Model):
 
 
 def by_kind(models: Iterable[type[Case]]) -> dict[str, type[Case]]:
-    return {kind: model for model in models for kind in get_args(model.model_fields["kind"].annotation)}
+
+    def names(model: type[Case]) -> tuple[str, ...]:
+        return get_args(model.model_fields["kind"].annotation)
+
+    return {kind: model for model in sorted(models, key=names) for kind in names(model)}
 
 
 def kind_among(mapping: Any, kinds: Mapping[str, type[Case]]) -> str:

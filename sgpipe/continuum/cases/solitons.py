@@ -1,3 +1,5 @@
+"""The kinds that name an exact solution on the line: one kink or breather, a collision, or any mix of solitons."""
+
 from functools import lru_cache
 from itertools import combinations
 from typing import Annotated, Any, Literal, Self
@@ -5,17 +7,139 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from sgpipe.continuum.cases.base import by_kind, read_among
-from sgpipe.continuum.cases.breather import Breather
-from sgpipe.continuum.cases.kink import Kink
-from sgpipe.continuum.cases.soliton_base import SolitonCase
+from sgpipe.continuum.cases.base import VELOCITY, Case, Velocity, by_kind, read_among
 from sgpipe.continuum.domain import Domain
 from sgpipe.continuum.frames import Frame
-from sgpipe.continuum.solitons import Soliton, Solitons
+from sgpipe.continuum.ring_solution import TAIL_TOLERANCE, LatticeSoliton, RingSolution, solitons_on_ring
+from sgpipe.continuum.solitons import Soliton, Solitons, breather, kink
 from sgpipe.support import limits
-from sgpipe.support.errors import InputError, located
-from sgpipe.support.notices import Notice
-from sgpipe.support.validation import as_list
+from sgpipe.support.errors import InputError, KeyPath, Notice, located
+from sgpipe.support.validation import Number, as_list, one_of
+
+Start = Annotated[Literal["continuum", "lattice"], one_of("start", ["continuum", "lattice"])]
+
+
+class SolitonCase(Case):
+    start: Start = Field(
+        "continuum", description="`lattice` starts from the scheme's exact lattice solution and measures against it."
+    )
+
+    has_exact_solution = True
+
+    def data(self, frame: Frame, domain: Domain) -> Solitons:
+        return Solitons.placed(self.on(domain).parts(), frame)
+
+    def parts(self) -> list[Soliton]:
+        """What `data` places on the line."""
+        raise NotImplementedError
+
+    @property
+    def starts_on_lattice(self) -> bool:
+        return self.start == "lattice"
+
+    def exact_solution(
+        self, frame: Frame, domain: Domain, t_end: float, lattice_soliton: LatticeSoliton | None = None
+    ) -> RingSolution:
+        on_lattice = lattice_soliton if self.starts_on_lattice else None
+        return solitons_on_ring(self.data(frame, domain), domain, t_end, on_lattice)
+
+    def notices(self, frame: Frame, domain: Domain, spacing: float) -> list[Notice]:
+        if (tail := self.data(frame, domain).seam_defect(domain, 0.0)) <= TAIL_TOLERANCE:
+            return []
+        text = (
+            f"a soliton is cut by the seam of the ring at t = 0, where its tail is up to {tail:.2g}; "
+            "move it, or change `length` or `x_min`"
+        )
+        return [Notice("data-at-seam", text, needs_attention=True)]
+
+
+class LoneSoliton(SolitonCase):
+    """One kink or breather."""
+
+    position: Number | None = Field(
+        None, description="Where it stands at t = 0, in the x of each frame; by default in the middle of the domain."
+    )
+
+    def on(self, domain: Domain) -> Self:
+        return self.model_copy(update={"position": domain.middle}) if self.position is None else self
+
+    def check(self, frame: Frame, domain: Domain) -> None:
+        if self.position is not None:
+            require_inside(self.position, domain, ("position",))
+
+
+def require_inside(position: float, domain: Domain, key: KeyPath) -> None:
+    """Otherwise the run would hold none of that soliton, but a jump at the seam."""
+    if not domain.left <= position <= domain.right:
+        where = (
+            f"ring [{domain.left:g}, {domain.right:g})"
+            if domain.is_ring
+            else f"segment [{domain.left:g}, {domain.right:g}]"
+        )
+        raise InputError(f"{position:g} is outside the {where}; move it, or change `length` or `x_min`", key)
+
+
+class Kink(LoneSoliton):
+    """A kink, in which u rises by 2π, or an antikink, in which it falls."""
+
+    kind: Literal["kink", "antikink"]
+    velocity: Velocity = Field(0.0, description=VELOCITY)
+
+    def parts(self) -> list[Soliton]:
+        return [kink(self.velocity, self.position or 0.0, 1 if self.kind == "kink" else -1)]
+
+
+class Breather(LoneSoliton):
+    """At rest, U = 4 arctan[(η/ω) sin(ωT + phase) / cosh ηX] with η = √(1 − ω²)."""
+
+    kind: Literal["breather"]
+    frequency: Number = Field(gt=0, lt=1, description="ω in its rest frame, between 0 and 1.")
+    velocity: Velocity = Field(0.0, description=VELOCITY)
+    phase: Number = Field(0.0, description="Added to ωT in the sine.")
+
+    def parts(self) -> list[Soliton]:
+        return [breather(self.frequency, self.velocity, self.position or 0.0, self.phase)]
+
+
+class KinkAntikink(SolitonCase):
+    """A head-on collision in the middle of the domain: U = 4 arctan[sinh(γv(T − collision_time)) / (v cosh γX)]."""
+
+    kind: Literal["kink-antikink"]
+    velocity: Velocity = Field(description="The speed of each, not 0.")
+    collision_time: Number | None = Field(None, description="The laboratory time at which they meet.")
+    separation: Number | None = Field(
+        None, gt=0, description="In place of `collision_time`: the distance of the two points where U = −π at T = 0."
+    )
+
+    @model_validator(mode="after")
+    def _determined(self) -> Self:
+        if abs(self.velocity) < 1e-8:
+            raise InputError("a collision needs a velocity other than 0", ("velocity",))
+        if self.collision_time is None and self.separation is None:
+            raise InputError("this key is required, or `separation` in its place", ("collision_time",))
+        if self.collision_time is not None and self.separation is not None:
+            raise InputError("it fixes `collision_time`, so give only one of the two", ("separation",))
+        return self
+
+    @property
+    def meeting_time(self) -> float:
+        if self.separation is None:
+            return self.collision_time or 0.0
+        # sinh(γvT) = v cosh(γ separation / 2), in logarithms since the cosh may overflow.
+        speed, gamma = abs(self.velocity), (1 - self.velocity**2) ** -0.5
+        log_sinh = np.log(speed / 2) + np.logaddexp(gamma * self.separation / 2, -gamma * self.separation / 2)
+        return float(np.logaddexp(log_sinh, np.logaddexp(2 * log_sinh, 0) / 2) / (gamma * speed))
+
+    def data(self, frame: Frame, domain: Domain) -> Solitons:
+        return Solitons.collision(self.velocity, self.meeting_time, frame, domain.middle)
+
+    def lattice_phase(self, domain: Domain, spacing: float) -> str:
+        return "on a link" if round(domain.length / spacing) % 2 else "on a site"
+
+    def check(self, frame: Frame, domain: Domain) -> None:
+        if self.separation is not None and self.separation >= domain.length:
+            raise InputError(f"{self.separation:g} does not fit into the `length` {domain.length:g}", ("separation",))
+
 
 _MEMBERS = by_kind([Kink, Breather])
 _SHARED_KEYS = ("start", "parameters")

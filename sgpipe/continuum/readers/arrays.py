@@ -9,8 +9,7 @@ from sgpipe.continuum.readers.base import ColumnChoice, DataColumn, DataTable, c
 from sgpipe.continuum.readers.names import COLUMNS, assign, meaning
 from sgpipe.continuum.ring import Array
 from sgpipe.support import limits
-from sgpipe.support.errors import InputError
-from sgpipe.support.notices import Notice
+from sgpipe.support.errors import InputError, Notice
 
 
 class Variable(NamedTuple):

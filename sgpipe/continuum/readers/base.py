@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sgpipe.continuum.ring import Array
-from sgpipe.support.errors import InputError
-from sgpipe.support.notices import Notice
+from sgpipe.support.errors import InputError, Notice
 
 
 class ColumnChoice(NamedTuple):

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 from sgpipe.continuum.readers.delimited import COMMENT_MARKS, NUMBER, TextLine, split
 from sgpipe.continuum.readers.names import BRACKETS, COLUMNS, bare, is_symbol, meaning, mentions, opening_mentions
-from sgpipe.support.errors import InputError
-from sgpipe.support.notices import Notice
+from sgpipe.support.errors import InputError, Notice
 
 _LABEL = re.compile(r"^([\w ]+:\s+(?!\d)|(the )?columns( are)?[\s=]+)", re.IGNORECASE)  # as in `columns: x u`
 _NUMBERING = re.compile(r"\b\d+\s*:\s*")  # as in `1:x 2:u`

@@ -6,8 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from sgpipe.continuum.readers.base import ColumnChoice
-from sgpipe.support.errors import InputError
-from sgpipe.support.notices import Notice
+from sgpipe.support.errors import InputError, Notice
 
 COLUMNS = ("x", "u", "u_t")
 BRACKETS = re.compile(r"\([^()]*\)|\[[^][]*\]")

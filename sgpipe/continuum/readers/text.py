@@ -12,8 +12,7 @@ from sgpipe.continuum.readers.delimited import NUMBER, TextLine, count_numbers, 
 from sgpipe.continuum.readers.header import Header, find_header, names_x_and_u
 from sgpipe.continuum.readers.names import COLUMNS, Assignment, assign, is_symbol, refusal
 from sgpipe.continuum.ring import Array
-from sgpipe.support.errors import InputError
-from sgpipe.support.notices import Notice
+from sgpipe.support.errors import InputError, Notice
 
 _TITLE_ROWS = 200
 _TIME_LABEL = re.compile(r"\b(?:t\s*[=:]|time\s*[=:]?)\s*([-+]?[.\d](?:[.,]?\d|\.|[eEdD][-+]?\d)*)", re.IGNORECASE)

@@ -1,19 +1,107 @@
-"""The solitons of a snapshot, each marked with what limits the trust in it."""
+"""The solitons of a snapshot: the zeros of a(p) as kinks, antikinks and breathers, with their places.
+
+Each carries marks, which are notices of what limits the trust in it.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sgpipe.continuum.ring import Array
-from sgpipe.measures.spectrum.continuum import Continuum
-from sgpipe.measures.spectrum.line import Line, Snapshot
-from sgpipe.measures.spectrum.naming import Soliton, log_factor, name, upper_zeros
-from sgpipe.measures.spectrum.problem import Problem
+from sgpipe.measures.spectrum.scattering import ContinuumScattering, ScatteringProblem
+from sgpipe.measures.spectrum.snapshot import LineSamples, Snapshot, read_snapshot
 from sgpipe.measures.spectrum.zeros import Contour, find_zeros, polish
-from sgpipe.support.errors import InputError
-from sgpipe.support.notices import Notice
+from sgpipe.support.errors import InputError, Notice
 
+if TYPE_CHECKING:
+    import pandas
+    import xarray
+
+CHARGES = {"kink": 1, "antikink": -1, "breather": 0}
+
+
+@dataclass(frozen=True)
+class FoundSoliton:
+    kind: str
+    z: complex  # a breather's other zero is the conjugate
+    k: float  # the rate at which its tails fall
+    velocity: float
+    frequency: float | None  # in its rest frame
+    position: float
+    marks: tuple[Notice, ...] = ()
+
+    @property
+    def zeros(self) -> list[complex]:
+        return [self.z, self.z.conjugate()] if self.kind == "breather" else [self.z]
+
+    @property
+    def energy(self) -> float:
+        return 8 * self.k * len(self.zeros)
+
+    def is_marked(self, code: str) -> bool:
+        return any(mark.code == code for mark in self.marks)
+
+    def jump(self, other: "FoundSoliton") -> float:
+        """How far it leaps ahead when it passes the other."""
+        return -2 * log_factor(self.z, other.zeros) / self.k
+
+    def overlaps(self, other: "FoundSoliton") -> bool:
+        jump = self.jump(other)
+        return jump > 0.1 and abs(self.position - other.position) < jump + 3 / min(self.k, other.k)
+
+
+def log_factor(z: complex, zeros: list[complex] | Array) -> float:
+    """ln |Π (p − p_l)/(p + p_l)|."""
+    return float(np.log(np.abs(np.tanh((z - np.array(zeros, complex)) / 2)).clip(1e-300)).sum())
+
+
+def _upper_zeros(z: Array) -> Array | None:
+    """The real zeros, and one of each conjugate pair; None if they are not symmetric."""
+    if not len(z):
+        return z
+    mirror = np.abs(z[:, None] - z.conj())
+    partner, index = mirror.argmin(axis=1), np.arange(len(z))
+    if (partner[partner] != index).any() or mirror[index, partner].max() > 1e-6:
+        return None
+    mean = (z + z[partner].conj()) / 2
+    return mean[mean.imag >= 0]
+
+
+def soliton_at_zero(
+    kind: str, z: complex, position: float, rates: Callable[[Array], tuple[Array, Array]]
+) -> FoundSoliton:
+    k, omega = rates(np.array([z, 1j * z.imag]))
+    frequency = abs(float(omega[1].imag)) if kind == "breather" else None
+    return FoundSoliton(kind, z, float(k[0].real), float(-omega[0].real / k[0].real), frequency, position)
+
+
+def _identify(problem: ScatteringProblem, z: Array) -> list[FoundSoliton]:
+    """`z` are the upper zeros."""
+    found = []
+    for zero, k, log_b, phase in zip(z, problem.rates(z)[0].real, *problem.norming(z), strict=True):
+        kind = "breather" if zero.imag else "kink" if np.cos(phase) < 0 else "antikink"
+        found.append(soliton_at_zero(kind, complex(zero), float(log_b / k), problem.rates))
+    if (charge := sum(CHARGES[soliton.kind] for soliton in found)) != problem.winding:
+        reason = f"the kinks less the antikinks found are {charge}, but u winds {problem.winding} times"
+        raise InputError(reason, code="charge-mismatch")
+    return with_true_positions(found)
+
+
+def with_true_positions(solitons: list[FoundSoliton]) -> list[FoundSoliton]:
+    """From the middle of each one's range of places to its place: it is half a jump right for each one on its left."""
+    jumps = np.array([[one.jump(other) if other is not one else 0 for other in solitons] for one in solitons])
+    x = {j: soliton.position - jumps[j].sum() / 2 for j, soliton in enumerate(solitons)}
+    result = []
+    while x:
+        leftmost = min(x, key=x.__getitem__)
+        result.append(replace(solitons[leftmost], position=float(x.pop(leftmost))))
+        x = {j: place + jumps[j, leftmost] for j, place in x.items()}
+    return result
+
+
+_NUMBERS = ("velocity", "frequency", "position", "energy")
 _EQUAL = 1e-5  # zeros closer than this cannot be told apart
 _THRESHOLD = 5e-4  # near a double zero, an error of 1e-7 in a moves z by its square root
 _SILENT = 1e-12  # a cut through this energy density changes nothing
@@ -27,8 +115,8 @@ _MAY_BE_BOUND = Notice(
 
 
 @dataclass(frozen=True)
-class Content:
-    solitons: list[Soliton]  # from left to right
+class SolitonContent:
+    solitons: list[FoundSoliton]  # from left to right
     energy: float  # of the whole snapshot, in the continuum
     marks: tuple[Notice, ...] = ()  # that hold for all of it
 
@@ -40,13 +128,33 @@ class Content:
     def faint_energy(self) -> float:
         return float(sum(soliton.energy for soliton in self.solitons if soliton.is_marked("faint")))
 
-    def note(self, soliton: Soliton | None = None) -> str:
+    def note(self, soliton: FoundSoliton | None = None) -> str:
         return "; ".join(f"{mark.code}: {mark.text}" for mark in (*(soliton.marks if soliton else ()), *self.marks))
 
 
-def continuum_content(snapshot: Snapshot) -> Content:
+def soliton_content(snapshot: "xarray.Dataset") -> "pandas.DataFrame":
+    """The kinks, antikinks and breathers in `u(x)` and `u_t(x)` of the laboratory frame, such as `run.isel(t=-1)`.
+
+    There is a row for each, from left to right, with `kind`, `velocity`, `frequency`, `position`, `energy` and a
+    `note` on what limits the trust in it. `attrs` holds `radiation_energy`, `faint_energy` and a `note` on the
+    whole snapshot. Where no list can be trusted, it raises `InputError` with the reason.
+    """
+    import pandas
+
+    content = continuum_content(read_snapshot(snapshot))
+    rows = [(s.kind, *(getattr(s, name) for name in _NUMBERS), content.note(s)) for s in content.solitons]
+    table = pandas.DataFrame(rows, columns=["kind", *_NUMBERS, "note"]).astype(dict.fromkeys(_NUMBERS, float))
+    table.attrs = {
+        "radiation_energy": content.radiation_energy,
+        "faint_energy": content.faint_energy,
+        "note": content.note(),
+    }
+    return table
+
+
+def continuum_content(snapshot: Snapshot) -> SolitonContent:
     line, energy = snapshot.line()
-    found = solitons_of(snapshot, line, Continuum)
+    found = solitons_of(snapshot, line, ContinuumScattering)
     solitons = [
         replace(s, marks=(*s.marks, _MAY_BE_BOUND)) if any(_may_be_bound(s, other, snapshot) for other in found) else s
         for s in found
@@ -54,11 +162,11 @@ def continuum_content(snapshot: Snapshot) -> Content:
     steepness = snapshot.spacing * max((np.cosh(soliton.z.real) for soliton in solitons), default=0)
     if steepness > _COARSE or snapshot.unresolved_share() > 1e-4:
         text = "the samples do not resolve the field, which biases velocities and adds radiation or small breathers"
-        return Content(solitons, energy, (Notice("coarse", text), *snapshot.marks))
-    return Content(solitons, energy, snapshot.marks)
+        return SolitonContent(solitons, energy, (Notice("coarse", text), *snapshot.marks))
+    return SolitonContent(solitons, energy, snapshot.marks)
 
 
-def _may_be_bound(one: Soliton, other: Soliton, snapshot: Snapshot) -> bool:
+def _may_be_bound(one: FoundSoliton, other: FoundSoliton, snapshot: Snapshot) -> bool:
     """Tell whether two that the continuum would let part may be held together by the lattice or by a force."""
     if {one.kind, other.kind} != {"kink", "antikink"}:
         return False
@@ -71,14 +179,16 @@ def _may_be_bound(one: Soliton, other: Soliton, snapshot: Snapshot) -> bool:
     return bool(distance < _NEAR and (is_forced or spare_energy < snapshot.spacing**2))
 
 
-def solitons_of(snapshot: Snapshot, line: Line, problem_on: Callable[[Line], Problem]) -> list[Soliton]:
-    found, domain = _read(line, problem_on), snapshot.domain
+def solitons_of(
+    snapshot: Snapshot, line: LineSamples, problem_on: Callable[[LineSamples], ScatteringProblem]
+) -> list[FoundSoliton]:
+    found, domain = _solitons_on(line, problem_on), snapshot.domain
     if snapshot.winding is not None:
         found = [replace(s, position=domain.left + (s.position - domain.left) % domain.length) for s in found]
     return sorted(found, key=lambda soliton: soliton.position)
 
 
-def _read(line: Line, problem_on: Callable[[Line], Problem]) -> list[Soliton]:
+def _solitons_on(line: LineSamples, problem_on: Callable[[LineSamples], ScatteringProblem]) -> list[FoundSoliton]:
     problem = problem_on(line)
     contour = Contour.around(problem)
     z, settled = find_zeros(problem, contour)
@@ -86,13 +196,13 @@ def _read(line: Line, problem_on: Callable[[Line], Problem]) -> list[Soliton]:
     gaps = np.abs(z[:, None] - z) + np.eye(len(z))
     # Equal solitons far apart share a zero, but each piece of the line has its own.
     if (not settled or (gaps < _EQUAL).any()) and (halves := line.halves()):
-        return [soliton for half in halves for soliton in _read(half, problem_on)]
-    upper = upper_zeros(_doubles_as_pairs(z, gaps)) if settled else None
+        return [soliton for half in halves for soliton in _solitons_on(half, problem_on)]
+    upper = _upper_zeros(_doubles_as_pairs(z, gaps)) if settled else None
     if upper is None:
         raise InputError(f"it holds {len(z)} eigenvalues, but they could not all be located", code="no-convergence")
     problem.check_energy(z, *contour.radiation_line())
     # Data at the birth of a breather have a zero on the line of radiation, on either side of it by rounding.
-    solitons = name(finer, upper[np.cos(upper.imag) > 1e-6])
+    solitons = _identify(finer, upper[np.cos(upper.imag) > 1e-6])
     return [replace(s, marks=tuple(_marks(s, solitons, line, finer))) for s in solitons]
 
 
@@ -106,9 +216,11 @@ def _doubles_as_pairs(z: Array, gaps: Array) -> Array:
     return z
 
 
-def _marks(soliton: Soliton, solitons: list[Soliton], line: Line, problem: Problem) -> Iterator[Notice]:
+def _marks(
+    soliton: FoundSoliton, solitons: list[FoundSoliton], line: LineSamples, problem: ScatteringProblem
+) -> Iterator[Notice]:
     others = [other for other in solitons if other is not soliton]
-    if line.loudness_at_cuts > _SILENT:
+    if line.energy_at_cuts > _SILENT:
         if soliton.kind == "breather" and soliton.energy < 160 / line.length:
             yield Notice("faint", "so wide a breather cannot be told from radiation on this domain")
             return
@@ -125,11 +237,11 @@ def _marks(soliton: Soliton, solitons: list[Soliton], line: Line, problem: Probl
         yield Notice("overlap", "next to another its position means little, and its velocity is the one when apart")
 
 
-def _could_bind(soliton: Soliton, others: list[Soliton]) -> list[complex]:
+def _could_bind(soliton: FoundSoliton, others: list[FoundSoliton]) -> list[complex]:
     return soliton.zeros[1:] or [other.z for other in others if other.kind not in (soliton.kind, "breather")]
 
 
-def _displacement(soliton: Soliton, rest: list[complex], problem: Problem) -> float:
+def _displacement(soliton: FoundSoliton, rest: list[complex], problem: ScatteringProblem) -> float:
     """What a owes to radiation at this zero shifts the soliton, but a does not say to which side."""
     slope = problem.with_slope(np.array([soliton.z]))[1][0]
     return abs(np.log(2 * abs(slope)) - log_factor(soliton.z, rest)) / soliton.k

@@ -8,15 +8,13 @@ import numpy as np
 
 from sgpipe.continuum import solitons
 from sgpipe.continuum.ring import Array
-from sgpipe.measures.spectrum.content import Content, solitons_of
-from sgpipe.measures.spectrum.dataset import read_snapshot
-from sgpipe.measures.spectrum.line import Line, Snapshot
-from sgpipe.measures.spectrum.problem import Problem, carry, require_affordable
+from sgpipe.measures.spectrum.content import SolitonContent, solitons_of
+from sgpipe.measures.spectrum.scattering import ScatteringProblem, propagate, require_affordable
+from sgpipe.measures.spectrum.snapshot import LineSamples, Snapshot, read_snapshot
 from sgpipe.schemes.definition.base import Scheme
 from sgpipe.schemes.definition.graph import Graph
 from sgpipe.schemes.definition.lattice import Lattice
-from sgpipe.support.errors import InputError
-from sgpipe.support.notices import Notice
+from sgpipe.support.errors import InputError, Notice
 
 _POWERS = np.array([-1, 0, 1])
 _PROBES = np.array([1, 1j, -1, 0.7 + 0.4j])  # three values of p fix L's factors, and the last checks them
@@ -29,7 +27,7 @@ def has_spectrum(scheme: type[Scheme]) -> bool:
     return declared and scheme.frame == "lab" and hasattr(scheme, "lax_pairs") and hasattr(scheme, "soliton")
 
 
-def lattice_content(run: Any, lattice: Lattice, end: int) -> Content:
+def lattice_content(run: Any, lattice: Lattice, end: int) -> SolitonContent:
     """Of a stored run's first state (`end` = 0) or its last (−1)."""
     if "state" not in run:
         reason = "the lattice's state is missing from this run's file, which an earlier version wrote"
@@ -46,15 +44,15 @@ def lattice_content(run: Any, lattice: Lattice, end: int) -> Content:
         is_staggered = not soliton.z.imag and lax.eigenvalues(np.array([soliton.z]))[1, 0].real < 0
         marks = (*soliton.marks, *[_STAGGERED] * int(is_staggered))
         found.append(replace(soliton, position=soliton.position + soliton.velocity * lag, marks=marks))
-    return Content(found, energy, snapshot.marks)
+    return SolitonContent(found, energy, snapshot.marks)
 
 
 @lru_cache(maxsize=64)
-def lax_of(lattice: Lattice) -> "Lax":
-    return Lax(lattice)
+def lax_of(lattice: Lattice) -> "VacuumLaxPair":
+    return VacuumLaxPair(lattice)
 
 
-class Lax:
+class VacuumLaxPair:
     """L and V in the basis of the vacuum's solutions: first the one that grows with x, then the one that decays."""
 
     def __init__(self, lattice: Lattice) -> None:
@@ -76,7 +74,7 @@ class Lax:
         x = lattice.dx * np.arange(-round(20 / lattice.dx), round(20 / lattice.dx))
         kink = lattice.soliton(solitons.Solitons.placed([solitons.kink(0, 0, 1)], lattice.frame), x, 0.0)
         self.phase, self.offset = 0.0, 0.0
-        (log_b,), (phase,) = OnLattice(self, kink, x[0], 1).norming(np.zeros(1, complex))
+        (log_b,), (phase,) = LatticeScattering(self, kink, x[0], 1).norming(np.zeros(1, complex))
         k = self.rates(np.zeros(1))[0][0].real
         self.phase, self.offset = np.pi - phase, -log_b / k
         # A lattice has many invariants, and the one that it calls its energy need not be 8k.
@@ -124,8 +122,8 @@ def _require(holds: bool) -> None:
         raise InputError(f"with λ = lax_scale · p, the scheme's Lax matrix must {form}", code="other-lax-form")
 
 
-class OnLattice(Problem):
-    def __init__(self, lax: Lax, state: Array, left: float, winding: int) -> None:
+class LatticeScattering(ScatteringProblem):
+    def __init__(self, lax: VacuumLaxPair, state: Array, left: float, winding: int) -> None:
         """`state` starts at x = `left`, at the vacuum u = 0."""
         self._lax, self.winding, dx = lax, winding, lax.lattice.dx
         self._sites = lax.factors(state)
@@ -145,21 +143,21 @@ class OnLattice(Problem):
         return list(np.exp(_POWERS[:, None] * z) / self._lax.eigenvalues(z)[0])
 
     def a(self, z: Array) -> Array:
-        return carry("cross_sites", self._sites, (1, 0), self._powers(z)) @ self._closing[0]
+        return propagate("cross_sites", self._sites, (1, 0), self._powers(z)) @ self._closing[0]
 
     def paths(self, z: Array) -> tuple[Array, Array]:
         # det L is that of the vacuum, so the adjugate steps back.
         adjugates = self._sites[::-1, ::-1, ::-1].swapaxes(1, 2) * np.array([[1, -1], [-1, 1]])[..., None]
-        phi = carry("cross_sites", self._sites, (1, 0), self._powers(z), keeps_path=True)
-        chi = carry("cross_sites", adjugates, np.linalg.inv(self._closing)[:, 1], self._powers(z), keeps_path=True)
+        phi = propagate("cross_sites", self._sites, (1, 0), self._powers(z), keeps_path=True)
+        chi = propagate("cross_sites", adjugates, np.linalg.inv(self._closing)[:, 1], self._powers(z), keeps_path=True)
         return phi * np.exp(1j * self._lax.phase), chi[::-1]
 
 
-def _between_cuts(lax: Lax, snapshot: Snapshot, state: Array, line: Line) -> OnLattice:
+def _between_cuts(lax: VacuumLaxPair, snapshot: Snapshot, state: Array, line: LineSamples) -> LatticeScattering:
     dx, left = snapshot.spacing, snapshot.domain.left
     first, last = (int(np.floor((line.x[end] - left) / dx + 0.501)) for end in (0, -1))
     laps, index = np.divmod(np.arange(first - lax.reach, last + lax.reach), state.shape[1])
     turns = [round(line.u[end] / (2 * np.pi)) for end in (0, -1)]
     piece = state[:, index]
     piece[: lax.lattice.scheme.winding_fields] += 2 * np.pi * (laps * (snapshot.winding or 0) - turns[0])
-    return OnLattice(lax, piece, left + dx * (first - lax.reach), turns[1] - turns[0])
+    return LatticeScattering(lax, piece, left + dx * (first - lax.reach), turns[1] - turns[0])

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sgpipe.continuum.ring import Array
-from sgpipe.measures.spectrum.problem import Problem
+from sgpipe.measures.spectrum.scattering import ScatteringProblem
 from sgpipe.support.errors import InputError
 
 _TOP = np.pi / 2 - 1e-8  # just under the line of radiation, on which data at a threshold have a zero
@@ -22,7 +22,7 @@ class Contour(NamedTuple):
     a: Array
 
     @classmethod
-    def around(cls, problem: Problem) -> "Contour":
+    def around(cls, problem: ScatteringProblem) -> "Contour":
         side, top = 1j * np.linspace(0, _TOP, 8, endpoint=False), problem.top
         z = np.concatenate([top[0] + side, top + 1j * _TOP, top[-1] + side[::-1]])
         a, most = problem.a(z), 20 * len(z) + 100 * _MOST_ZEROS
@@ -50,13 +50,13 @@ class Contour(NamedTuple):
         return self.z[on_top][::-1], self.a[on_top][::-1]
 
 
-def _log_slope(problem: Problem, z: Array) -> Array:
+def _log_slope(problem: ScatteringProblem, z: Array) -> Array:
     """a′/a."""
     a, slope = problem.with_slope(z)
     return slope / np.where(a == 0, 1e-100, a)
 
 
-def find_zeros(problem: Problem, contour: Contour) -> tuple[Array, bool]:
+def find_zeros(problem: ScatteringProblem, contour: Contour) -> tuple[Array, bool]:
     """All zeros inside the contour, and whether they settled."""
     count, changes = contour.zeros_inside, contour.changes
     if not 0 <= count <= _MOST_ZEROS:
@@ -76,7 +76,7 @@ def find_zeros(problem: Problem, contour: Contour) -> tuple[Array, bool]:
     return _aberth(mean + _circle(count), pull, 1e-7)
 
 
-def polish(problem: Problem, z: Array) -> tuple[Problem, Array, bool]:
+def polish(problem: ScatteringProblem, z: Array) -> tuple[ScatteringProblem, Array, bool]:
     """The zeros on ever finer cells, until their energy stands. Gives the last problem too."""
     for _ in range(3):
         problem, before = problem.finer, z

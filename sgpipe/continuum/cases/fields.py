@@ -1,21 +1,73 @@
+"""The kinds that give the field itself, in one frame: as formulas, or as samples in a file."""
+
 from functools import cached_property, lru_cache
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from sgpipe.continuum.cases.field_base import FieldCase, FrameName
-from sgpipe.continuum.data_file import Samples, read_samples
+from sgpipe.continuum.cases.base import Case
 from sgpipe.continuum.domain import Domain
+from sgpipe.continuum.file_data import SampledData, Samples, read_samples
+from sgpipe.continuum.formula_data import FormulaData
 from sgpipe.continuum.frames import FRAMES, Frame
+from sgpipe.continuum.inspection import aliasing
 from sgpipe.continuum.readers.base import ColumnChoice, StoredRun
 from sgpipe.continuum.readers.names import COLUMNS
-from sgpipe.continuum.sampled_data import SampledData
-from sgpipe.support.errors import InputError, located
-from sgpipe.support.notices import Notice
-from sgpipe.support.validation import Number, choose, describe, known_keys
+from sgpipe.support.errors import InputError, Mismatch, Notice, located
+from sgpipe.support.formula import Formula
+from sgpipe.support.validation import Number, choose, describe, known_keys, one_of
 
-_shared_data = lru_cache(maxsize=16)(SampledData)  # by the runs of one problem
+FrameName = Annotated[Literal["lab", "xt-xx", "tt-xt", "characteristic"], one_of("frame", FRAMES)]
+
+
+class FieldCase(Case):
+    """Its kind has a key `frame`. Its data say whether they give a u_t, and what is odd about their seam."""
+
+    if TYPE_CHECKING:
+        frame: FrameName | None
+
+    def check(self, frame: Frame, domain: Domain) -> None:
+        if self.frame != frame.name:
+            raise Mismatch(f"the data are given in the frame {self.frame}, and the scheme's is {frame.name}")
+        self.data(frame, domain)
+
+    def notices(self, frame: Frame, domain: Domain, spacing: float) -> list[Notice]:
+        data = self.data(frame, domain)
+        found = [*data.seam_notices, *aliasing(data, frame, domain, spacing)]
+        if data.has_velocity and not frame.free_velocity:
+            text = f"the given u_t is ignored: in the frame {frame.name}, u alone determines it"
+            found.append(Notice("u_t-ignored", text))
+        return found
+
+
+Text = Annotated[str, BeforeValidator(lambda value: repr(float(value)) if isinstance(value, int | float) else value)]
+_shared_formula_data = lru_cache(maxsize=64)(FormulaData)  # by the runs of one problem
+
+
+class FormulaCase(FieldCase):
+    """The field itself, as formulas in `x`, `L`, `pi` and the parameters."""
+
+    kind: Literal["formula"]
+    u: Text = Field(description="u at t = 0.")
+    u_t: Text = Field("0", description="u_t at t = 0. Ignored, with a notice, in frames where it is not free.")
+    frame: FrameName = Field("lab", description="The case runs on the schemes of this frame.")
+
+    @model_validator(mode="after")
+    def _parses(self) -> Self:
+        for key in ("u", "u_t"):
+            with located(key):
+                Formula(getattr(self, key), ["x", "L", *self.parameters])
+        return self
+
+    def data(self, frame: Frame, domain: Domain) -> FormulaData:
+        return _shared_formula_data(self.u, self.u_t, tuple(self.parameters.items()), frame, domain)
+
+    def dump(self) -> dict[str, Any]:
+        return super().dump() | {"parameters": dict(self.parameters)}  # even if empty: stored runs are named so
+
+
+_shared_file_data = lru_cache(maxsize=16)(SampledData)  # by the runs of one problem
 
 
 def _read_columns(value: Any) -> dict[str, Any] | None:
@@ -63,7 +115,7 @@ class FileCase(FieldCase):
         return self._samples.source.run
 
     def data(self, frame: Frame, domain: Domain) -> SampledData:
-        return _shared_data(self._samples, frame, domain)
+        return _shared_file_data(self._samples, frame, domain)
 
     def check(self, frame: Frame, domain: Domain) -> None:
         if self._frame_of_file not in (None, self.frame):

@@ -1,0 +1,33 @@
+"""Temporary changes to the whole process: its signal handlers, and the packages that it can import."""
+
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+STOPS = (signal.SIGTERM, signal.SIGINT)
+
+
+@contextmanager
+def handling(handler: Callable[[int, Any], None], numbers: Iterable[int] = STOPS) -> Iterator[None]:
+    """Only the main thread can have handlers, so in any other this does nothing."""
+    is_main = threading.current_thread() is threading.main_thread()
+    before = {number: signal.signal(number, handler) for number in numbers if is_main}
+    try:
+        yield
+    finally:
+        for number, previous in before.items():
+            signal.signal(number, previous)
+
+
+@contextmanager
+def hidden(name: str) -> Iterator[None]:
+    """A library that is imported meanwhile takes this package for missing. Other code can import it afterwards."""
+    is_hidden = sys.modules.setdefault(name, None) is None  # type: ignore[arg-type]
+    try:
+        yield
+    finally:
+        if is_hidden:
+            del sys.modules[name]
