@@ -149,7 +149,7 @@ def spec(case=None, **setting):
 def test_the_expected_order_and_the_reference(setting, order, code):
     run = spec(**setting)
     assert (run.method.expected.order, getattr(run.method.expected.reason, "code", None)) == (order, code)
-    assert not run.has_exact_solution and (reference_for(run) is None) == bool(code)
+    assert not run.problem.has_exact_solution and (reference_for(run) is None) == bool(code)
 
 
 def test_one_end_has_one_name():

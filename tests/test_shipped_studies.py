@@ -1,9 +1,12 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 import xarray
 import yaml
 from helpers import analyse, table
 
+from sgpipe.schemes.registry import built_in
 from sgpipe.support.bundled import shipped_studies
 
 pytestmark = [pytest.mark.usefixtures("folder"), pytest.mark.slow]
@@ -21,7 +24,9 @@ SPEEDS = {
 
 
 def shipped(name, **changes):
-    analyse(**yaml.safe_load(shipped_studies()[name].read_text(encoding="utf-8")) | changes)
+    study = yaml.safe_load(shipped_studies()[name].read_text(encoding="utf-8")) | changes
+    Path("study.yaml").write_text(yaml.safe_dump(study, sort_keys=False))
+    analyse(Path("study.yaml"))
 
 
 def test_kink_transport():
@@ -29,7 +34,9 @@ def test_kink_transport():
     speeds = table("kink_speed").groupby("scheme").speed.agg(tuple)
     for scheme, expected in SPEEDS.items():
         assert speeds[scheme] == pytest.approx(expected, abs=0.005)
-    assert table("baseline").error_ratio.isna().all()  # every kink is far from where it should be
+    baseline = table("baseline")
+    assert set(SPEEDS) - {"izergin-korepin"} <= set(baseline.scheme)
+    assert baseline.error_ratio.isna().all()  # every kink is far from where it should be
 
 
 def test_a_kink_is_followed_through_the_seam():
@@ -44,14 +51,16 @@ def test_a_kink_is_followed_through_the_seam():
         analyses="kink_speed",
     )
     track = table("kink_position")
+    assert len(track) == 21
     assert track.kink_position.values == pytest.approx(0.8 * track.t.values, abs=0.01)
 
 
 def test_dispersion_shows_the_doubler_and_the_unbounded_branch():
     shipped("dispersion", cases={"breather": {"kind": "breather", "frequency": 0.6, "t_end": 0.1, "snapshots": 2}})
     waves = table("dispersion")
-    assert waves.scheme.nunique() == 13 and not waves.growth_rate.any()
+    assert set(waves.scheme) == set(built_in()) and not waves.growth_rate.any()
     long = waves[waves.k * waves.spacing < 0.04]
+    assert set(long.scheme) == set(waves.scheme)
     assert long.omega.values == pytest.approx(long.continuum_omega.values, rel=0.02)
     forward = waves[waves.branch == 1].groupby("scheme")
     spectral = forward.get_group("spectral")

@@ -17,7 +17,7 @@ __all__ = ["Integrator", "Observation", "Stepper", "integrators"]
 
 
 class Stepper:
-    """Takes equal steps from a state. This is all that the march knows of a method."""
+    """Something that takes equal steps in time from a state. The march works with nothing else."""
 
     system: System
     step: float
@@ -33,7 +33,7 @@ class Stepper:
         return self.steps_taken * self.step
 
     def advance(self, steps: int) -> None:
-        """Raises Breakdown if it cannot go on; `steps_taken` then says how far it came."""
+        """Take this many steps. If that fails, raise Breakdown; `steps_taken` then says how far it came."""
         raise NotImplementedError
 
     def settle(self) -> None:
@@ -42,12 +42,15 @@ class Stepper:
             self.state[:] = self.system.project(self.state, self.time)
 
     def observe(self, position: float, fields: bool) -> Observation:
-        """`position` is in steps, and never decreases. Without `fields`, only the sums are wanted."""
+        """Return the fields and invariants at a time that is given in steps, and that never decreases.
+
+        Without `fields`, only the invariants are wanted.
+        """
         self.settle()
         return self.system.observe(self.state, self.time, self.work)
 
     def states(self) -> list[Array]:
-        """Every level that the next step reads, to be changed in place."""
+        """Return every time level that the next step reads, as views that may be changed in place."""
         return [self.state]
 
     def notices(self) -> list[Notice]:
@@ -55,17 +58,20 @@ class Stepper:
         return []
 
     def save(self) -> dict[str, Array]:
-        """All that a new stepper of the same run needs to go on, bit for bit."""
+        """Return all that a new stepper of the same run needs to go on, bit for bit."""
         counts = np.array([self.steps_taken, self.iterations])
         return {"state": self.state.copy(), "counts": counts, "work": np.array(self.work)}
 
     def restore(self, saved: Mapping[str, Array]) -> None:
+        """Go on from what `save` returned."""
         self.state[:] = saved["state"]
         self.steps_taken, self.iterations = map(int, saved["counts"])
         self.work = float(saved.get("work", 0.0))
 
 
 class Integrator(Stepper):
+    """A method of stepping the equations M y′ = f(y, t) of any scheme, such as Gauss collocation."""
+
     name: ClassVar[str]  # for `time.integrator`
     orders: ClassVar[tuple[int, ...]]  # the default first
     stable_phase: ClassVar[float] = math.inf  # the largest ω · step at which a linear wave does not grow
@@ -73,7 +79,7 @@ class Integrator(Stepper):
     takes_damping: ClassVar[bool] = True  # and so any force that depends on u_t
 
     def __init__(self, system: System, state: Array, step: float, order: int, tolerance: float | None) -> None:
-        """`tolerance` is where an implicit method stops iterating; None for rounding level."""
+        """Start from a copy of `state`. An implicit method stops iterating at `tolerance`, or else at rounding."""
         self.system, self.step, self.state = system, step, state.copy()
 
     @classmethod
@@ -92,5 +98,6 @@ class Integrator(Stepper):
 
 @cache
 def integrators() -> dict[str, type[Integrator]]:
+    """Return the integrators that the files of this folder define, by name."""
     found = (value for module in modules_of("sgpipe.integrators") for value in vars(module).values())
     return {c.name: c for c in found if isinstance(c, type) and issubclass(c, Integrator) and "name" in vars(c)}

@@ -16,6 +16,8 @@ _CHAINS = 4  # recurrences that the compiled loop runs side by side
 
 @dataclass(frozen=True)
 class Factors:
+    """The inverse of a stencil: a short stencil, and the roots of the recurrences to run before it."""
+
     adjugate: Array  # by row, column and offset
     first_offset: int
     forward: Array  # x_n = b_n + root · x_{n−1}
@@ -34,7 +36,7 @@ def _determinant(matrix: Array) -> Array:
 
 
 def factor(stencil: Array) -> Factors:
-    """`stencil` is indexed by row, column and offset, with offset 0 in the middle."""
+    """Factor a stencil that is indexed by row, column and offset, with offset 0 in the middle."""
     fields, reach = len(stencil), stencil.shape[2] // 2
     adjugate = np.array([[_minor(stencil, j, i) for j in range(fields)] for i in range(fields)])
     determinant = np.sum([np.convolve(stencil[0, j], adjugate[j, 0]) for j in range(fields)], axis=0)
@@ -50,11 +52,12 @@ def factor(stencil: Array) -> Factors:
 
 
 def work_rows(chains: int) -> int:
+    """Return the number of real rows that this many complex recurrences need, in whole groups."""
     return 2 * _CHAINS * -(-chains // _CHAINS)
 
 
 def recurrence_table(chains: list[Factors], sites: int, first_row: int, stride: int) -> Array:
-    """One line a pass: where its rows start, its direction and depth, four roots and four closures."""
+    """Return the table of passes that `run_recurrences` reads."""
     lines = []
     for first in range(0, len(chains), _CHAINS):
         group = chains[first : first + _CHAINS]

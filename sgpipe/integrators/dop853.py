@@ -1,3 +1,5 @@
+"""The explicit Runge–Kutta method of order 8 by Dormand and Prince."""
+
 import math
 from functools import cache
 
@@ -44,7 +46,8 @@ class Dop853(Integrator):
     def prepare(cls, system: System) -> None:
         import scipy.integrate  # noqa: F401
 
-        _ = system.forcing and system.kernels.power
+        if system.forcing:
+            _ = system.kernels.power
 
     def __init__(self, system: System, state: Array, step: float, order: int, tolerance: float | None) -> None:
         from scipy.integrate import DOP853
@@ -54,6 +57,7 @@ class Dop853(Integrator):
         self._solver = DOP853(self._slopes, 0.0, self._unknowns(), np.inf, first_step=step, max_step=step, atol=1e100)
 
     def _unknowns(self) -> Array:
+        """Return the state as one vector. The work of a force is integrated along as its last entry."""
         return np.append(self.state, [self.work] if self.system.forcing else [])
 
     def _slopes(self, since: float, unknowns: Array) -> Array:

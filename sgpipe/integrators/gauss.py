@@ -7,22 +7,62 @@ tables, so that one compiled loop serves every scheme and order.
 """
 
 from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
+from numpy.polynomial.legendre import leggauss
 
-from sgpipe.compiler import layout, native
+from sgpipe.compiler import native
 from sgpipe.compiler.callback import Callback
-from sgpipe.compiler.layout import BLOCK, TILE_ROW, GaussPlan
+from sgpipe.compiler.layout import BLOCK, NEGLIGIBLE, TILE_ROW
 from sgpipe.continuum.ring import Array
 from sgpipe.integrators import circulant
 from sgpipe.integrators.base import Integrator
+from sgpipe.integrators.loops.plans import SOLVE, GaussPlan
 from sgpipe.integrators.system import EPSILON, Breakdown, System
-from sgpipe.integrators.tableau import gauss_tableau
 from sgpipe.schemes.definition.lattice import Circulant
+from sgpipe.support.interpolation import lagrange_weights
 
 _PAD = 96  # on each side of a row: the widest halo, and what a block may read past the end
 _STEPS_IN_A_TABLE = 512  # of constants that depend on the time
+
+
+@dataclass(frozen=True)
+class Tableau:
+    """The coefficients of a Gauss–Legendre method, in the real basis that diagonalises its matrix A.
+
+    The modes are the real and imaginary parts of the stage increments in that basis. Conjugate eigenvalues give
+    conjugate modes, so only one of each pair is kept.
+    """
+
+    nodes: Array
+    weights: Array
+    eigenvalues: Array
+    to_stages: Array  # stages × modes
+    integral: Array  # modes × stages: the slopes at the stages, integrated by A
+    to_end: Array  # modes: the change over the step
+    predictor: Array  # modes × modes: this step's collocation polynomial, continued over the next
+
+
+def _real_rows(matrix: Array) -> Array:
+    return np.stack([matrix.real, matrix.imag], axis=1).reshape(2 * len(matrix), -1)
+
+
+@cache
+def gauss_tableau(stages: int) -> Tableau:
+    points, weights = leggauss(stages)
+    c, b = (points + 1) / 2, weights / 2
+    a = c[:, None] * np.einsum("q,iqj->ij", b, lagrange_weights(c, np.outer(c, c)))
+    eigenvalues, vectors = np.linalg.eig(a)
+    kept = eigenvalues.imag >= 0
+    to_stages = _real_rows((vectors * np.where(eigenvalues.imag > 0, 2, 1)).T[kept].conj()).T
+    to_modes = _real_rows(np.linalg.inv(vectors)[kept])
+    to_modes[~to_stages.any(axis=0)] = 0  # a real eigenvalue has no imaginary mode
+    end, *later = lagrange_weights(np.append(0, c), np.append(1, 1 + c))[:, 1:]
+    predictor = to_modes @ (np.array(later) - end) @ to_stages
+    return Tableau(c, b, eigenvalues[kept] + 0j, to_stages, to_modes @ a, end @ to_stages, predictor)
 
 
 def _aligned_zeros(size: int) -> Array:
@@ -38,14 +78,14 @@ class _Combinations:
         self._rows: list[tuple[int, list[int], list[float]]] = []
 
     def add(self, targets: Array, sources: Array, weights: Array) -> int:
-        """target[i] = Σ_j weights[i, j] · source[j]. Returns the index of the first new row."""
+        """Add the combinations target[i] = Σ_j weights[i, j] · source[j], and return the index of the first."""
         first, addresses = len(self._rows), sources.ravel().tolist()
         for target, row in zip(targets.ravel().tolist(), weights.reshape(targets.size, -1).tolist(), strict=True):
             self._rows.append((target, [a for a, w in zip(addresses, row, strict=True) if w], [w for w in row if w]))
         return first
 
     def arrays(self) -> tuple[Array, Array]:
-        """Four numbers a row, then for each row its working offsets, its sources and which of them move."""
+        """Return the table and its weights, laid out as loops/gauss.py describes."""
         head: list[int] = []
         body: list[int] = []
         weights = [0.0] * (4 * len(self._rows))
@@ -57,7 +97,7 @@ class _Combinations:
 
 
 def _cancellation(jacobian: Circulant) -> float:
-    """Where M vanishes on constants, J alone fixes the mean of u. This is how much that magnifies rounding."""
+    """Return how much rounding is magnified where M vanishes on constants, so that J alone fixes the mean of u."""
     smallest = np.linalg.svd(jacobian.symbol(np.zeros(1))[0], compute_uv=False).min()
     return float(np.abs(jacobian.values).sum() / smallest) if smallest else 0.0
 
@@ -76,7 +116,8 @@ class Gauss(Integrator):
     @classmethod
     def prepare(cls, system: System) -> None:
         _ = _loop(), system.lattice.mass, system.lattice.jacobian, [gauss_tableau(order // 2) for order in cls.orders]
-        _ = system.forcing and system.kernels.power
+        if system.forcing:
+            _ = system.kernels.power
 
     def __init__(self, system: System, state: Array, step: float, order: int, tolerance: float | None) -> None:
         self.system, self.step, self._tolerance = system, step, tolerance or 0.0
@@ -117,12 +158,13 @@ class Gauss(Integrator):
         self._memory = _aligned_zeros(self._first_ring_address + sum(counts) * self._stride)
 
     def _view(self, addresses: Array) -> Array:
-        """The sites of consecutive rows."""
+        """Return a view of the sites of these consecutive rows."""
         first = addresses.flat[0] - _PAD
         rows = self._memory[first : first + addresses.size * self._stride].reshape(addresses.size, -1)
         return rows[:, _PAD : _PAD + self.system.sites]
 
     def _write_tables(self, jacobian: Circulant) -> None:
+        """Write the four groups of combinations (stage values, residuals, corrections, end of step) and the plan."""
         system, tableau, mass = self.system, self._tableau, self.system.lattice.mass
         (stages, modes), fields = tableau.to_stages.shape, system.lattice.fields
         halo = -(-max(self._kernel.reach, (self._power or mass).reach, mass.reach) // 4) * 4  # keeps the rows aligned
@@ -191,6 +233,7 @@ class Gauss(Integrator):
         assert work_halo + BLOCK <= _PAD
 
     def _factor(self, mass: Circulant, jacobian: Circulant) -> list[circulant.Factors]:
+        """Factor M − hμJ for each eigenvalue μ. A non-local scheme inverts it in Fourier space instead."""
         scaled = self.step * self._tableau.eigenvalues
         try:
             if self.system.traced.is_local:
@@ -207,9 +250,9 @@ class Gauss(Integrator):
         return [circulant.Factors(np.eye(mass.fields)[..., None], 0, np.empty(0), np.empty(0))] * len(scaled)
 
     def _in_fourier_space(self, request: int) -> None:
-        """The parts of an iteration that are not local."""
+        """Do a part of an iteration that is not local, at the request of the compiled loop."""
         system, fields = self.system, self.system.lattice.fields
-        if request == layout.SOLVE:
+        if request == SOLVE:
             parts = self._view(self._work).reshape(-1, fields, 2, system.sites)
             spectrum = np.fft.fft(parts[:, :, 0] + 1j * parts[:, :, 1])
             solved = np.fft.ifft((self._inverse * spectrum[:, None]).sum(axis=2))
@@ -227,12 +270,12 @@ class Gauss(Integrator):
             self._memory[last : last + self._halo] = self._memory[first : first + self._halo]
 
     def _stopping_levels(self) -> tuple[float, float]:
-        """The update that is small enough, and the one below which an iteration that stalls has met rounding."""
+        """Return the update that is small enough, and the one below which a stalled iteration has met rounding."""
         dx = self.system.lattice.dx
         # A force can move a field that is 0.
         last_bit = EPSILON * max(float(np.abs(self.state).max()), 1.0 if self._power else 0.0)
         # Differences of neighbours magnify the rounding of the state by 1/dx.
-        rounding = last_bit * max(1, 1 / dx) + layout.NEGLIGIBLE
+        rounding = last_bit * max(1, 1 / dx) + NEGLIGIBLE
         noise = max(1e3 * rounding * max(1, self.step / dx), last_bit * self._mean_noise)
         return max(self._tolerance, rounding), noise
 

@@ -12,7 +12,7 @@ from sgpipe.compiler.kernel import Kernel
 from sgpipe.compiler.layout import NEGLIGIBLE
 from sgpipe.continuum.ring import Array, Data
 from sgpipe.integrators.base import Observation, Stepper
-from sgpipe.integrators.loops import level_plan as slot
+from sgpipe.integrators.loops import plans as slot
 from sgpipe.integrators.system import Breakdown, System
 from sgpipe.schemes.definition.calculus import dt
 from sgpipe.schemes.definition.expression import Equation, Expr, Source
@@ -32,6 +32,8 @@ _MOST_SUBSTEPS = 1024
 
 
 class CompiledStep(NamedTuple):
+    """The machine code for the step of one scheme."""
+
     loop: Any
     kernel: Kernel
     power: Kernel | None  # of a force; it reads the same rows
@@ -50,7 +52,10 @@ def compiled_step(traced: LevelTraced) -> CompiledStep:
 
 
 class Levels(Stepper):
-    """Holds each level that a step, u_t or an invariant reads. So it may have solved a few steps ahead of `state`."""
+    """The stepper of a fully discrete scheme.
+
+    It holds each time level that a step, u_t or an invariant reads, so it may have solved a few steps ahead of `state`.
+    """
 
     @classmethod
     def prepare(cls, system: System) -> None:
@@ -60,7 +65,7 @@ class Levels(Stepper):
             _ = _continuum_system(system).kernels.right
 
     def __init__(self, system: System, state: Array, step: float, data: Data, x: Array) -> None:
-        """It starts from the data, unless `state` has all its levels, as `observe` gives them, and for this step."""
+        """Start from the data, unless `state` already has all the levels for this step, as `observe` gives them."""
         self.system, self.step, self._traced = system, step, cast(LevelTraced, system.traced)
         self._lattice = cast(LevelLattice, system.lattice).with_step(step)
         self._symbols = system.symbols | self._lattice.symbols
@@ -130,6 +135,7 @@ class Levels(Stepper):
         self._addresses = [array.ctypes.data for array in arrays]
 
     def _start(self, data: Data, x: Array) -> None:
+        """Fill the levels around t = 0: the later ones by stepping, and the earlier ones by extrapolating."""
         lattice, depth = self._lattice, self._traced.step.depth
         first = list(lattice.first_levels(data, x, self.system.forcing))
         u_t = data.u_t(x) if self._now and lattice.frame.free_velocity else None
@@ -151,6 +157,7 @@ class Levels(Stepper):
         self.steps_taken = 0
 
     def _second_level(self, u: Array, u_t: Array) -> Array:
+        """Return u one step after t = 0, for a scheme of three levels that does not say how to start."""
         if (order := time_order_of(self._lattice.scheme)) > 2:
             return u + _first_change(self.system, u[0], u_t, self.step, order)
         # The usual start: the scheme holds at t = 0 too, and the central difference there is the given u_t.
@@ -161,7 +168,7 @@ class Levels(Stepper):
         return ghost + 2 * self.step * u_t
 
     def _padded(self, rows: list[Source], reach: int, now: int) -> Array:
-        """`now` is the place in memory of the level that the rows count from."""
+        """Return the rows for a kernel. `now` is the place in memory of the level from which they count."""
         return np.concatenate([self.system.padded_rows([row], reach, self._levels[now + row.level]) for row in rows])
 
     def _fill_other_rows(self, _: int) -> None:
@@ -217,7 +224,7 @@ class Levels(Stepper):
 
 
 class _Continuum(Sampled):
-    """Local, unlike a Fourier series, so that a corner in the data rings nowhere else."""
+    """The equation itself, by differences of order 8. Unlike a Fourier series, they keep a corner's ripples local."""
 
     def equations(self, u: Expr, v: Expr) -> list[Equation]:
         u_x = sum(w * (u[k] - u[-k]) for k, w in enumerate(_SLOPE, 1)) / self.dx
@@ -230,7 +237,7 @@ def _continuum_system(system: System) -> System:
 
 
 def _first_change(system: System, u: Array, u_t: Array, step: float, order: float) -> Array:
-    """u(step) − u(0) of the sine-Gordon equation itself, far more exactly than a scheme of this order steps."""
+    """Return u(step) − u(0) for the equation itself, far more exactly than a scheme of this order steps."""
     right, state = _continuum_system(system).right, np.array([u, u_t])
     count = int(np.ceil(step / system.lattice.dx))
     with np.errstate(all="ignore"):  # too few substeps may be unstable
@@ -256,7 +263,7 @@ def _runge_kutta(right: Callable[[Array, float], Array], start: Array, duration:
 
 
 def _extrapolated(levels: Array, level: int, slope: Array | None = None) -> Array:
-    """The polynomial through the levels 0, 1, ..., which also has this change per step at 0, at another level."""
+    """Extrapolate to a level by the polynomial through the levels 0, 1, …, which has this slope per step at 0."""
     powers = np.arange(1, len(levels) + (slope is not None))
     conditions, values = [node**powers for node in range(1, len(levels))], list(levels[1:] - levels[0])
     if slope is not None:

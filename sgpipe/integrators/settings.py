@@ -81,16 +81,18 @@ class Time(Model):
         return self.order or self.integrator_class.orders[0]
 
     def fixed_step(self, spacing: float) -> float | None:
+        """Return the step that `step` or `courant` asks for, or None where a tolerance chooses it."""
         return self.step or (self.courant and self.courant * spacing)
 
     def target(self, spacing: float, scheme_order: float | None) -> float | None:
+        """Return the tolerance as a number, or None with a fixed step."""
         if self.tolerance != "auto":
             return self.tolerance
         # A scheme that declares no order may well have four.
         return 1e-10 if scheme_order == math.inf else max(1e-4 * spacing ** (scheme_order or 4), 1e-10)
 
     def notices(self, spacing: float = 0, interval: float = 0) -> list[Notice]:
-        """`interval` is the time between two snapshots."""
+        """Say where a key is not taken as it was given. `interval` is the time between two snapshots."""
         found = []
         if self._ignored_order:
             text = f"{self.integrator} has no order {self._ignored_order}, and runs at order {self.order}"
@@ -106,11 +108,11 @@ class Time(Model):
         return found
 
     def dump(self, as_given: bool = False) -> dict[str, Any]:
-        """As it stands in a run's name. Keys beyond the first release's stay out while at their defaults."""
+        """Return the keys as they stand in a run's name. All but `integrator` stay out while at their defaults."""
         dumped = self.model_dump(exclude_defaults=True) | {"integrator": self.integrator}
         return dumped | ({"order": self._ignored_order} if as_given and self._ignored_order else {})
 
 
 def steps_in(interval: float, step: float) -> int:
-    """The fewest equal steps, none longer than `step`, that fill the interval."""
+    """Return the fewest equal steps, none longer than `step`, that fill the interval."""
     return max(1, math.ceil(interval / step * (1 - 1e-12)))

@@ -15,6 +15,7 @@ _WAVES = 257
 
 
 def sampled_waves(lattice: Lattice, sites: int) -> Array:
+    """Return an even selection of the wavenumbers of the ring, with the longest and the shortest wave."""
     k = wavenumbers(sites * lattice.dx, sites)
     return k[np.linspace(0, len(k) - 1, min(len(k), _WAVES)).round().astype(int)]
 

@@ -1,4 +1,4 @@
-"""The state at t = 0."""
+"""The state of the lattice at t = 0, from the data of the problem or from an exact lattice soliton."""
 
 from contextlib import suppress
 
@@ -15,6 +15,7 @@ _RATE_WEIGHTS = {-2: 1 / 12, -1: -2 / 3, 1: 2 / 3, 2: -1 / 12}
 
 
 def initial_state(method: Method) -> Array:
+    """Return the state on the whole ring at t = 0, by field and site."""
     system, x = method.system(), method.ring_x
     if method.problem.case.starts_on_lattice:
         _require_positive_roots(method)
@@ -28,7 +29,7 @@ def initial_state(method: Method) -> Array:
 
 
 def _symmetrised(system: System, state: Array) -> Array:
-    """Where the image of a field is not linear in the fields, a start is symmetric only to its order."""
+    """Make a state equal to its mirror images. A start misses that if an image is not linear in the fields."""
     with suppress(Breakdown), np.errstate(invalid="ignore"):  # the march finds that again, and reports it
         for _ in range(30):
             before, state = state, system.project(system.symmetric_part(state))
@@ -38,7 +39,7 @@ def _symmetrised(system: System, state: Array) -> Array:
 
 
 def soliton_residual(method: Method, t: float) -> float:
-    """How far the exact lattice solution is from obeying the equations, on the open line."""
+    """Return how far the exact lattice solution is from obeying the equations, on the open line."""
     lattice, traced = method.lattice, method.lattice.traced
     reach = max(traced.right.reach, lattice.mass.reach)
     x = method.problem.domain.left + np.arange(-reach, method.sites + reach) * method.spacing
@@ -55,7 +56,7 @@ def soliton_residual(method: Method, t: float) -> float:
 
 
 def _require_positive_roots(method: Method) -> None:
-    """On a coarse lattice the soliton formula can take the other sign of a root in the equations."""
+    """Raise Mismatch where the soliton formula takes the other sign of a square root, as on a coarse lattice."""
     steepness = method.spacing * float((np.abs(method.problem.data.p) + 1 / np.abs(method.problem.data.p)).sum())
     if not method.lattice.traced.radicands.outputs or method.is_discrete_in_time or steepness < 1:
         return

@@ -31,6 +31,8 @@ class Breakdown(Exception):
 
 
 class Observation(NamedTuple):
+    """What a stepper reports when the march stops to look."""
+
     t: float
     state: Array  # of the whole ring, at that time
     u: Array  # as it is stored: on the user's domain, and interpolated in time if need be
@@ -42,7 +44,11 @@ class Observation(NamedTuple):
 
 
 class System:
-    """On a segment, the ring holds its mirror images too."""
+    """The equations M y′ = f(y, t) of a lattice on a ring, with their force. A state y is indexed by field and site.
+
+    On a segment, the ring holds its mirror images too. Where the matrix M is singular, the equations constrain the
+    state as well: e·f(y) = 0 for each e with e·M = 0.
+    """
 
     def __init__(
         self, lattice: Lattice, sites: int, winding: int, forcing: Forcing | None = None, mirror: Mirror | None = None
@@ -64,19 +70,23 @@ class System:
 
     @cached_property
     def x(self) -> Array:
-        """The sites, for a force."""
+        """The positions of the sites, which only a force needs."""
         assert self.forcing
         mirror = self.mirror
         return mirror.sites(self.sites // mirror.copies) if mirror else self.forcing.domain.sites(self.sites)
 
     def profile(self, row: Source) -> Array:
+        """Return the values at the sites of a part of the force that depends on x alone."""
         assert self.forcing
         if row not in self._profiles:
             self._profiles[row] = self.forcing.profile(row.profile, self.x + row.fourier_shift * self.lattice.dx)
         return self._profiles[row]
 
     def constants(self, kernel: Kernel, lam: complex = 0j, t: Any = 0.0) -> Array:
-        """If the kernel reads the time and `t` is an array, a table with a row for each."""
+        """Return the numbers that a kernel needs and that are the same on every site, such as 1/dx².
+
+        If the kernel reads the time and `t` is an array, they form a table with a row for each time.
+        """
         if kernel.reads_time:
             return kernel.constants(**self.symbols, lam=lam, t=t)
         if (kernel, lam) not in self._constants:
@@ -84,12 +94,13 @@ class System:
         return self._constants[kernel, lam]
 
     def constants_row(self, kernel: Kernel) -> int:
-        """How far apart the constants of two times stand in that table."""
+        """Return the length of a row in the table of constants, or 0 if one row serves all times."""
         return len(self.constants(kernel)) if kernel.reads_time else 0
 
     def evaluate(
         self, kernel: Kernel, state: Array, lam: complex = 0j, rates: Array | None = None, t: float = 0.0
     ) -> Array:
+        """Run a compiled kernel on a state, and return its outputs. `lam` is the spectral parameter of a Lax pair."""
         inputs = self.padded_rows(kernel.rows, kernel.reach, state, rates, t)
         outputs, constants = np.empty((kernel.outputs, self.sites)), self.constants(kernel, lam, t)
         first = inputs.ctypes.data + kernel.reach * inputs.itemsize
@@ -102,11 +113,13 @@ class System:
         return graph.evaluate(dict(zip(graph.sources, inputs, strict=True)), {**self.symbols, "t": t})
 
     def right(self, state: Array, t: float = 0.0) -> Array:
+        """Return the right side f(y, t)."""
         return self.evaluate(self.kernels.right, state, t=t)
 
     def padded_rows(
         self, rows: list[Source], reach: int, state: Array, rates: Array | None = None, t: float = 0.0
     ) -> Array:
+        """Return the rows that a kernel reads, each continued round the ring by `reach` sites on both sides."""
         if rates is None and any(row.rate for row in rows):
             rates = self.rates(state, t)
         padded = np.empty((len(rows), self.sites + 2 * reach))
@@ -124,10 +137,11 @@ class System:
         return padded
 
     def observe(self, state: Array, t: float, work: float) -> Observation:
+        """Return u, u_t and the invariants of a state. `work` is what the force has done on the whole ring."""
         return self.observation(state, t, work, self.evaluate(self.kernels.observables, state, t=t))
 
     def observation(self, state: Array, t: float, work: float, observables: Array) -> Observation:
-        """From the outputs of `kernels.observables`, and the work done on the whole ring."""
+        """Do what `observe` does, given the outputs of `kernels.observables`."""
         dx, u, (u_t, *rows) = self.lattice.dx, state[0], observables
         sums = {name: float(row.sum()) * dx for name, row in zip(self.traced.invariants, rows, strict=False)}
         limits = zip(self.traced.force_limits, rows[len(sums) :], strict=False)
@@ -149,11 +163,11 @@ class System:
         return Observation(t, state, u, u_t, sums, notices=notices)
 
     def work_at_start(self, state: Array) -> float:
-        """The value to start from, so that the work that is observed starts at 0."""
+        """Return the value at which a stepper's `work` must start, so that the observed work starts at 0."""
         return -self.mirror.copies * self.mirror.lift_energy(self.mirror.segment_of(state[0])) if self.mirror else 0.0
 
     def symmetric_part(self, state: Array) -> Array:
-        """The mean of a state and its mirror images."""
+        """Return the mean of a state and its mirror images."""
         assert self.mirror
         scheme = self.lattice.scheme
         for side in range(self.mirror.copies // 2):
@@ -168,9 +182,11 @@ class System:
 
     @cached_property
     def k(self) -> Array:
+        """The wavenumbers of the ring, as a real Fourier transform orders them."""
         return wavenumbers(self.sites * self.lattice.dx, self.sites)
 
     def fourier_derivative(self, row: Source, values: Array, winding: int) -> Array:
+        """Differentiate values that gain 2π · winding round the ring, as often as `row` says."""
         if row not in self._multipliers:
             self._multipliers[row] = fourier_multiplier(row, self.k, self.lattice.dx)
         periodic = values - ramp(winding, self.sites) if winding else values
@@ -179,7 +195,10 @@ class System:
 
     @cached_property
     def _null_waves(self) -> list[tuple[int, Array, Array]]:
-        """Where M vanishes on the line: the sign from site to site, and the left and right vector over the fields."""
+        """The waves on which M vanishes, if any: the constant one, and the sawtooth that alternates in sign.
+
+        Each is given by its sign from site to site, and by its left and its right null vector over the fields.
+        """
         if self.lattice.traced.is_explicit:
             return []
         found = []
@@ -197,6 +216,7 @@ class System:
 
     @property
     def is_singular_on_sawtooth(self) -> bool:
+        """Whether M vanishes on the shortest wave, so that frequencies near it have no bound."""
         return any(sign == -1 for sign, _, _ in self._null_waves)
 
     @cached_property
@@ -209,6 +229,7 @@ class System:
 
     @property
     def constrains_mean(self) -> bool:
+        """Whether M vanishes on constants, so that a constraint fixes the mean of u."""
         return any(sign == 1 for sign, _, _ in self._null_vectors)
 
     def _constrained_part(self, values: Array) -> Array:
@@ -218,7 +239,7 @@ class System:
         return self._constrained_part(self.evaluate(self.kernels.right_change, state, rates=change, t=t))
 
     def _move_along_kernel(self, state: Array, defect: Array, t: float) -> Array:
-        """The move within the kernel of M that changes the constraints by −defect, to first order."""
+        """Return the move within the kernel of M that changes the constraints by −defect, to first order."""
         directions = self._kernel_of_mass[1]
         jacobian = np.array([self._constraint_change(state, direction, t) for direction in directions]).T
         try:
@@ -245,6 +266,7 @@ class System:
 
     @cached_property
     def _mass_inverse(self) -> Array:
+        """The pseudo-inverse of M for each wavenumber."""
         symbols = self.lattice.mass.symbol(self.k)
         left, values, right = np.linalg.svd(symbols)
         singular = values < 1e-12 * values.max()
@@ -256,7 +278,7 @@ class System:
         return np.einsum("kji,kj,klj->kil", right.conj(), inverse, left.conj())
 
     def rates(self, state: Array, t: float = 0.0) -> Array:
-        """y′. Where M is singular, the constraints must stay true, which fixes the rest of it."""
+        """Return y′. Where M is singular, the rest of it follows from keeping the constraints true."""
         slopes = self.right(state, t)
         if self.lattice.traced.is_explicit:
             return slopes
@@ -269,7 +291,7 @@ class System:
         return rates
 
     def frozen_jacobian(self, state: Array) -> Circulant:
-        """The constant Jacobian for simplified Newton: that of the vacuum, where that will do.
+        """Return the constant Jacobian for simplified Newton, which is that of the vacuum where that will do.
 
         If M vanishes on constants, long waves are stiff and feel the whole ring, so the mean over
         the sites takes its place. Four kinks on a short ring need ten times the iterations otherwise.
@@ -309,5 +331,6 @@ class System:
                     raise Breakdown(f"the scheme needs {meaning}: the data are too steep for this spacing", "too-steep")
 
     def smallest_radicand(self, state: Array) -> float:
+        """Return the smallest number under a square root in the equations, or infinity if they have none."""
         graph = self.lattice.traced.radicands
         return min((float(v.min()) for v in self.interpret(graph, state)), default=np.inf)

@@ -1,3 +1,5 @@
+"""The explicit, symplectic method of order 2 by Störmer and Verlet."""
+
 from typing import Any
 
 import numpy as np
@@ -33,7 +35,9 @@ class Verlet(Integrator):
 
     @classmethod
     def prepare(cls, system: System) -> None:
-        _ = _loop(), system.forcing and system.kernels.power
+        _loop()
+        if system.forcing:
+            _ = system.kernels.power
 
     def __init__(self, system: System, state: Array, step: float, order: int, tolerance: float | None) -> None:
         self.system, self.step, self._kernel = system, step, system.kernels.right

@@ -99,7 +99,10 @@ class Thermal(Wrapper):
         return np.random.Generator(bits), dict(bits.state)
 
     def _normals(self) -> Array:
-        """They depend on the seed and the number of the step alone, so snapshots and restarts change nothing."""
+        """Draw the two rows of normal numbers for the next step.
+
+        They depend on the seed and the number of the step alone, so snapshots and restarts change nothing.
+        """
         generator, state = self._generator
         state["state"]["counter"][-1] = self.steps_taken
         generator.bit_generator.state = state
@@ -116,6 +119,7 @@ class Thermal(Wrapper):
         return index, places["sign"] * np.where(places["slope_sign"], 1, 2**0.5)
 
     def _factors(self, t: float) -> tuple[Array, Array]:
+        """Return the share of v that half a step of damping keeps, and the size of the noise that it adds."""
         rate = np.maximum(self._forcing.damping(self._places, t), 0) * self.step
         return np.exp(-rate / 2), np.sqrt(-np.expm1(-rate) * self._forcing.force.temperature / self.system.lattice.dx)
 
@@ -178,11 +182,12 @@ class Interpolated(Wrapper):
     def advance(self, steps: int) -> None:
         if steps == 1:
             self._before.append((self.state.copy(), self.work))
-        else:
+        elif steps:
             self._before.clear()
         self.inner.advance(steps)
 
     def _nodes(self, position: float) -> range:
+        """Return the numbers of the levels that the polynomial for this time goes through."""
         if abs(position - round(position)) < 1e-13 * max(1, position):
             return range(round(position), round(position) + 1)
         first = int(position) + 1 - _INTERPOLATED_STATES // 2

@@ -8,23 +8,30 @@ from typing import Any
 
 from sgpipe.compiler.layout import NEGLIGIBLE
 from sgpipe.compiler.loops.primitives import at, helper
-from sgpipe.integrators.loops.level_plan import ENTRIES, FIELDS, SITES, STRIDE, WIDTH
+from sgpipe.integrators.loops.plans import ENTRIES, FIELDS, SITES, STRIDE, WIDTH
 
 
 @helper
 def _folded(n: int, sites: int) -> int:
+    """Return the place of site n in the order 0, N − 1, 1, N − 2, …"""
     n += sites if n < 0 else -sites if n >= sites else 0
     return 2 * n if 2 * n < sites else 2 * (sites - n) - 1
 
 
 @helper
 def _flushed(value: float) -> float:
-    """What couples the two halves decays along the band, and must not turn subnormal."""
+    """Drop a tiny value: what couples the two halves decays along the band, and must not turn subnormal."""
     return 0.0 if abs(value) < NEGLIGIBLE else value
 
 
 def banded(plan: Any, rows: Any, scratch: Any, factors: bool) -> int:
-    """`rows` holds the right sides, which become the solution, and then the Jacobian's entries."""
+    """Solve the linear equations of one Newton iteration in place.
+
+    plan     The plan of the fully discrete loop.
+    rows     The right sides, which become the solution, and then the entries of the Jacobian.
+    scratch  The unknowns in folded order, the pivots and the band. It keeps the factors from call to call.
+    factors  Whether the matrix must be factored anew.
+    """
     sites, fields, stride, width = plan[SITES], plan[FIELDS], plan[STRIDE], plan[WIDTH]
     size, pitch = sites * fields, 3 * width
     # Row i holds the columns i − width to i + 2 width; entry (i, j) is band[i · pitch + j].

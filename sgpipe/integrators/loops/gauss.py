@@ -1,12 +1,27 @@
-"""The Gauss steps. gauss.py in the folder above explains the method and writes the tables."""
+"""The Gauss steps. gauss.py in the folder above explains the method, and writes what these functions read.
+
+memory      All rows. First come the scratch rows of one tile (the stage values, then the slopes), and then the rows
+            of the whole ring (the state, the increments of the stages, derived inputs, and the work rows in which
+            residuals become corrections). The plan has their offsets.
+table       The linear combinations of rows. Each has four integers at the head of the table: the offset of its
+            target, 1 if that is a row of the ring, the place of its terms, and their number n. At that place stand
+            n offsets for the present tile (which the loop fills in), n offsets of the sources at site 0, and n
+            flags that are 1 for a row of the ring.
+weights     The factor of each term, at the same place as its offset in `table`.
+roots       The passes of `run_recurrences`.
+jumps       What each field gains round the ring.
+quadrature  The weight of each stage in the work of a step.
+constants   The uniform numbers of the kernel, with a row for each stage of each step if they depend on the time.
+            `power_constants` has those of the kernel that gives the power of the force.
+"""
 
 from typing import Any
 
 import numpy as np
 
-from sgpipe.compiler import layout
-from sgpipe.compiler.layout import BLOCK, NEGLIGIBLE, TILE, TILE_ROW, GaussPlan
+from sgpipe.compiler.layout import BLOCK, NEGLIGIBLE, TILE, TILE_ROW
 from sgpipe.compiler.loops.primitives import at, call, combine_block, fill_halo, from_bits, helper, to_bits
+from sgpipe.integrators.loops.plans import DERIVATIVES_OF_STAGES, SOLVE, GaussPlan
 from sgpipe.integrators.loops.recurrences import run_recurrences
 from sgpipe.integrators.loops.sums import total
 
@@ -29,7 +44,7 @@ def _combine(memory: Any, table: Any, weights: Any, first: int, last: int, start
 
 @helper
 def _add(row: Any, change: Any, count: int) -> int:
-    """Returns the bits of the largest change. As integers they keep their order, with NaN on top."""
+    """Add a change to a row, and return the bits of its largest size. Those keep their order, with NaN on top."""
     largest = 0
     for i in range(count):
         size = abs(change[i])
@@ -40,11 +55,11 @@ def _add(row: Any, change: Any, count: int) -> int:
 
 @helper
 def _iterate(plan: Any, memory: Any, table: Any, weights: Any, constants: Any, roots: Any) -> float:
-    """One simplified Newton iteration. Returns the size of its update."""
+    """Do one simplified Newton iteration, and return the size of its update."""
     sites, stride, padded = plan.sites, plan.stride, (plan.sites + BLOCK - 1) // BLOCK * BLOCK
     for row in range(plan.modes * plan.fields):
         fill_halo(at(memory, plan.increments + row * stride), sites, plan.halo, plan.halo, 0.0)
-    if plan.fourier and call(plan.fourier, (layout.DERIVATIVES,)):
+    if plan.fourier and call(plan.fourier, (DERIVATIVES_OF_STAGES,)):
         return np.nan
     for start in range(0, sites, TILE):
         count = min(TILE, sites - start)
@@ -55,7 +70,7 @@ def _iterate(plan: Any, memory: Any, table: Any, weights: Any, constants: Any, r
             now = at(constants, stage * plan.kernel_row)
             call(plan.kernel, (at(memory, plan.halo), plan.tile_row, slopes, plan.tile_row, count, now))
         _combine(memory, table, weights, plan.residual, plan.correction, start, count)
-    if plan.fourier and call(plan.fourier, (layout.SOLVE,)):
+    if plan.fourier and call(plan.fourier, (SOLVE,)):
         return np.nan
     run_recurrences(memory, stride, sites, roots, plan.passes)
     for row in range(plan.modes * plan.fields):
@@ -71,7 +86,7 @@ def _iterate(plan: Any, memory: Any, table: Any, weights: Any, constants: Any, r
 
 @helper
 def _work(plan: Any, memory: Any, table: Any, weights: Any, constants: Any, quadrature: Any) -> float:
-    """The work of the force over the step, from its power at the stages."""
+    """Return the work of the force over the step, from its power at the stages."""
     for row in range(plan.modes * plan.fields):
         fill_halo(at(memory, plan.increments + row * plan.stride), plan.sites, plan.halo, plan.halo, 0.0)
     work, power = 0.0, at(memory, plan.slopes)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from sgpipe.compiler.loops.primitives import at, call, fill_halo, from_bits, to_bits
-from sgpipe.integrators.loops import level_plan as slot
+from sgpipe.integrators.loops import plans as slot
 
 _EPSILON = 2.0**-52
 _STALLED = 1e-10  # corrections this small that no longer shrink are the equations' own rounding
@@ -21,9 +21,17 @@ def levels(
     power_constants: Any,
     steps: int,
 ) -> int:
-    """Returns the steps that succeeded. `memory` has the levels from the oldest up, and then the kernels' other rows.
+    """Take up to `steps` steps, and return how many succeeded.
 
-    `powers` has the sum of the power over all steps up to each of those levels.
+    plan        Sizes, switches and addresses, at the places that plans.py names.
+    memory      The levels from the oldest up, then the level that is sought, then the other rows that a kernel reads.
+    outputs     What the kernel gives for an implicit step: the residuals, and then the entries of the Jacobian.
+    scratch     The band matrix, for `banded`.
+    jumps       What each field gains round the ring.
+    powers      For each level, the sum of the power of the force over all steps up to it.
+    iterations  One counter, to which the Newton iterations are added.
+    constants   The kernel's uniform numbers, with a row for each step if they depend on the time.
+                `power_constants` has those of the kernel that gives the power.
     """
     sites, fields, stride, halo = plan[slot.SITES], plan[slot.FIELDS], plan[slot.STRIDE], plan[slot.HALO]
     held, depth, level = plan[slot.HELD], plan[slot.DEPTH], fields * stride

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from sgpipe.compiler.layout import RECURRENCE
 from sgpipe.compiler.loops.primitives import at, helper
+from sgpipe.integrators.loops.plans import RECURRENCE
 
 # Keeps a decaying tail out of the subnormal numbers, on which many processors are very slow.
 _BIAS = 1e-100
@@ -31,7 +31,16 @@ def _times(factor: Any, x: Pair) -> Pair:
 
 @helper
 def run_recurrences(memory: Any, stride: int, sites: int, table: Any, count: int) -> None:
-    """Solve x_n = b_n + root · x_{n∓1} in place, for each pass in `table` (see circulant.py)."""
+    """Solve x_n = b_n + root · x_{n∓1} in place, in `count` passes over four complex rows each.
+
+    A complex row is two real rows, `stride` apart. Each line of `table` describes one pass:
+
+        0       the offset in `memory` of its first row
+        1       its direction, +1 or −1
+        2       its depth: the number of sites over which the roots decay below rounding
+        3–10    the four roots, as real and imaginary parts
+        11–18   for each root 1 / (1 − root^N), which sums the further laps of the ring
+    """
     for index in range(count):
         entry = at(table, index * RECURRENCE)
         direction, depth = int(entry[1]), int(entry[2])

@@ -24,6 +24,16 @@ def verlet(
     fourier: int,
     work: Any,
 ) -> int:
+    """Take the steps, and return their number, or 0 if a call into Python failed.
+
+    kernel, power  The addresses of the kernels for the right side, and for the power of a force (0 without one).
+    constants      The kernel's uniform numbers. Those of the next step stand `kernel_row` further.
+    state          The rows u and v, `stride` apart, and then the other rows that the kernels read.
+    slopes         Two rows for the kernels' outputs.
+    jump           What u gains round the ring.
+    fourier        The address of a Python function that renews the Fourier derivatives; 0 for a local scheme.
+    work           One number, to which the work of the force is added.
+    """
     u, v, force = state, at(state, stride), at(slopes, stride)
     for index in range(steps + 1):
         fill_halo(u, sites, halo, halo, jump)
