@@ -16,9 +16,9 @@ from helpers import analyse, documented_plugin, run_times, starting_with, table,
 import sgpipe
 from sgpipe.integrators.system import Breakdown, System
 from sgpipe.pipeline import jobs
+from sgpipe.pipeline.batch_job import Invocation
 from sgpipe.pipeline.batches import Batch, make_batches
-from sgpipe.pipeline.invocation import Invocation
-from sgpipe.runs.checkpoint import Work
+from sgpipe.runs.checkpoint import Checkpoint
 from sgpipe.study.plan import plan_file
 
 pytestmark = pytest.mark.usefixtures("folder")
@@ -109,14 +109,14 @@ def test_a_batch_killed_at_each_step_of_storing_loses_nothing():
 
 def dying(monkeypatch, dies):
     """Let the solver's process die wherever `dies(calls so far in this process, t)`, with a checkpoint at each call."""
-    reached, calls = Work.reached, itertools.count(1)
+    reached, calls = Checkpoint.reached, itertools.count(1)
 
-    def reached_or_dead(work, t, save):
+    def reached_or_dead(checkpoint, t, save):
         if dies(next(calls), t):
             os._exit(3)
-        reached(work, t, save)
+        reached(checkpoint, t, save)
 
-    monkeypatch.setattr(Work, "reached", reached_or_dead)
+    monkeypatch.setattr(Checkpoint, "reached", reached_or_dead)
 
 
 LONG = {"cases": {"c": {"kind": "kink", "velocity": 0.3}}, "t_end": 8, "checkpoint": 1e-9, **SCAN}

@@ -11,9 +11,9 @@ import xarray
 from helpers import CASES, DATA, ROOT, laboratory_solution
 
 import sgpipe
-from sgpipe.runs.execute import store, store_failure
 from sgpipe.runs.solve import read_run
 from sgpipe.runs.spec import RunSpec
+from sgpipe.runs.store import Store
 
 FIXTURE = DATA / "format-1.nc"
 
@@ -34,7 +34,7 @@ def test_format_1_opens_and_still_means_the_same():
 
 def test_a_stored_run_is_the_dataset_compressed_and_documented(tmp_path):
     run = sgpipe.solve("izergin-korepin", {"kind": "kink", "velocity": 0.5}, spacing=0.1, length=200, t_end=1)
-    store(RunSpec.from_json(run.parameters), tmp_path / "run.nc")
+    Store(tmp_path).solve_and_save(RunSpec.from_json(run.parameters), "run.nc")
     stored = xarray.load_dataset(tmp_path / "run.nc")
     xarray.testing.assert_identical(stored, run.assign_attrs(solver_seconds=stored.solver_seconds))
     assert stored.u.encoding["zlib"] and (tmp_path / "run.nc").stat().st_size < 0.8 * run.nbytes
@@ -48,14 +48,14 @@ def test_a_stored_run_is_the_dataset_compressed_and_documented(tmp_path):
 @pytest.mark.parametrize("snapshots", [3, {"every": 0.5}])
 def test_ncdump_reads_a_new_run(tmp_path, snapshots):
     keys = {"length": 40, "t_end": 1, "snapshots": snapshots, "time": {"step": 0.1}}
-    store(read_run("finite-difference", CASES["kink"], 0.5, keys), tmp_path / "run.nc")
+    Store(tmp_path).solve_and_save(read_run("finite-difference", CASES["kink"], 0.5, keys), "run.nc")
     text = subprocess.check_output(["ncdump", tmp_path / "run.nc"], text=True)
     assert "double u(t, x)" in text and "t = 0, 0.5, 1 ;" in text
 
 
 def test_a_failure_is_stored_with_its_code(tmp_path):
     spec = read_run("finite-difference", CASES["kink"], 0.5, {"length": 40, "t_end": 1})
-    store_failure(spec, tmp_path / "run.nc", "crashed", "the process crashed")
+    Store(tmp_path).save_failure(spec, "run.nc", "crashed", "the process crashed")
     run = xarray.load_dataset(tmp_path / "run.nc")
     assert (run.status, run.failure_code, run.fingerprint, run.u.shape) == (
         "failed",

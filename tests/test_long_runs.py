@@ -6,6 +6,7 @@ import resource
 import signal
 import tracemalloc
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,12 +15,14 @@ import xarray
 from helpers import CASES
 
 import sgpipe
-from sgpipe.runs import fields, march
+from sgpipe.runs import history, march
 from sgpipe.runs.checkpoint import folder_of
-from sgpipe.runs.execute import execute, solved, store
+from sgpipe.runs.execute import execute, solved
 from sgpipe.runs.reference import reference_for, solve_reference
+from sgpipe.runs.run_file import to_dataset
 from sgpipe.runs.solve import read_run
-from sgpipe.study.plan import Run
+from sgpipe.runs.spec import file_name
+from sgpipe.runs.store import Status, Store
 
 pytestmark = pytest.mark.usefixtures("folder")
 RUN = Path("runs/run.nc")
@@ -45,6 +48,10 @@ class Killed(BaseException):
 
 def spec_of(scheme="finite-difference", case=CASES["breather"], spacing=0.4, **keys):
     return read_run(scheme, case, spacing, {"length": 40, "t_end": 9, "snapshots": 4} | keys)
+
+
+def store(spec, path, checkpoint=600, **how):
+    Store(Path(), checkpoint).solve_and_save(spec, str(path), **how)
 
 
 def kill(*_):
@@ -180,13 +187,13 @@ def test_a_run_does_not_depend_on_those_before_it():
     before = execute(spec)
     for other in (spec_of("tsuchida-scalar", CASES["kink"]), spec_of("tsuchida-scalar", spacing=0.5)):
         solved(other)
-    store(spec_of("tsuchida-scalar"), RUN, timed=True)
+    store(spec_of("tsuchida-scalar"), RUN, solver=partial(solved, timed=True))
     xarray.testing.assert_identical(loaded(), before.assign_attrs(solver_seconds=0))
 
 
 @pytest.mark.slow
 def test_snapshots_flow_to_disk(monkeypatch):
-    monkeypatch.setattr(fields, "BLOCK_BYTES", 1 << 20)
+    monkeypatch.setattr(history, "BLOCK_BYTES", 1 << 20)
 
     def peak(snapshots):
         time = {"integrator": "verlet", "step": 0.01, "estimate": False}
@@ -204,8 +211,32 @@ def test_snapshots_flow_to_disk(monkeypatch):
     assert_unbroken(spec)
 
 
+def test_a_run_whose_snapshots_are_on_disk_can_be_read_before_it_is_saved():
+    spec, runs = spec_of(**STEP), Store(Path(), checkpoint_seconds=0)
+    with runs.checkpoint(str(RUN)) as checkpoint:
+        solution = solved(spec, checkpoint)
+        assert solution.fields.spooled
+        unsaved = to_dataset(spec, solution).assign_attrs(solver_seconds=0)
+        runs.save(spec, str(RUN), solution, checkpoint)
+    xarray.testing.assert_identical(unsaved, loaded())
+    assert_unbroken(spec)
+
+
+def test_the_store_tells_what_is_in_the_place_of_a_run():
+    spec, runs, file = spec_of(**STEP), Store(Path()), str(RUN)
+    assert runs.status(spec, file) is Status.MISSING
+    store(spec, RUN)
+    assert runs.status(spec, file) is Status.CURRENT
+    assert Store(Path(), forced_at=lambda file: RUN.stat().st_mtime + 1).status(spec, file) is Status.FORCED
+    assert runs.status(spec_of(t_end=3, **STEP), file) is Status.UNUSABLE
+    loaded().assign_attrs(fingerprint="of other code").to_netcdf(RUN)
+    assert runs.status(spec, file) is Status.OUTDATED
+    RUN.write_bytes(RUN.read_bytes()[:1000])
+    assert runs.status(spec, file) is Status.UNUSABLE
+
+
 def file_of(spec):
-    return Path(Run(spec, "case", {}, spec.spacing).file)
+    return Path("runs", file_name(spec.resolved))
 
 
 @pytest.mark.parametrize("kind", KINDS)

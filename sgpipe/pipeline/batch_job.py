@@ -12,15 +12,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from sgpipe.pipeline import stored
-from sgpipe.pipeline.invocation import Invocation
-from sgpipe.pipeline.lock import lock_file, sole_writer
 from sgpipe.pipeline.progress import JobStatus
-from sgpipe.runs import checkpoint, execute, reference
-from sgpipe.runs.older_releases import stored_identity
+from sgpipe.runs.checkpoint import Progress, steps_saved
+from sgpipe.runs.execute import solved
+from sgpipe.runs.locks import sole_writer
+from sgpipe.runs.reference import solve_reference
 from sgpipe.runs.spec import RunSpec
+from sgpipe.runs.store import Store
 from sgpipe.study import outputs
 from sgpipe.support import files
 from sgpipe.support.errors import InputError
@@ -30,18 +30,63 @@ from sgpipe.support.signals import handling
 log = logging.getLogger("sgpipe")
 
 
+class Invocation(NamedTuple):
+    """What the jobs must know of the command that started them.
+
+    It travels in a file. As a rule's parameter it would count as a change, and a job on a cluster sees other flags.
+    """
+
+    forces_all: bool = False
+    forced_files: frozenset[str] = frozenset()  # of runs that are to be solved again, from the study's folder
+    retries: int = 0  # of a job on a cluster
+    started: float = 0.0  # by the file system's clock, which dates the runs too
+
+    def write(self, folder: Path) -> None:
+        files.write_text(folder / outputs.INVOCATION, json.dumps([self.forces_all, [*self.forced_files], self.retries]))
+
+    @classmethod
+    def read(cls, folder: Path) -> "Invocation":
+        path = folder / outputs.INVOCATION
+        if not path.exists():
+            return cls()
+        forces_all, forced_files, retries = json.loads(path.read_bytes())
+        return cls(forces_all, frozenset(forced_files), retries, path.stat().st_mtime)
+
+    def forced_at(self, file: str) -> float:
+        """Return when the user asked for this run to be solved again, or 0 if they did not."""
+        return self.started if self.forces_all or file in self.forced_files else 0.0
+
+
+class _OrderedRun(NamedTuple):
+    """One run of a job's order."""
+
+    file: str
+    description: str  # from `RunSpec.to_json`
+    is_reference: bool
+    cost: float
+
+
 class BatchJob:
+    """Sees to it that each run of a batch is in the store.
+
+    A worker process goes through the runs. If it dies, another takes over at the same run.
+    """
+
     def __init__(self, order: str, attempt: int) -> None:
         """`order` is from `Batch.order`. `attempt` counts from 1; a job that is tried again gets more memory."""
         self._order = json.loads(order)
-        self._folder, self._runs = Path(self._order["folder"]), self._order["runs"]
-        self._invocation = Invocation.read(self._folder)
-        self._may_retry = attempt <= self._invocation.retries
+        self._runs = [_OrderedRun(*run) for run in self._order["runs"]]
+        folder = Path(self._order["folder"])
+        invocation = Invocation.read(folder)
+        self._store = Store(folder, self._order["checkpoint"], invocation.forced_at)
+        self._may_retry = attempt <= invocation.retries
         self._fork = multiprocessing.get_context("fork")
-        self._next, self._unfinished = (self._fork.RawValue("q", 0) for _ in range(2))
+        # The job shares these two numbers with its workers.
+        self._next = self._fork.RawValue("q", 0)  # the index of the run whose turn it is
+        self._given_up = self._fork.RawValue("q", 0)
 
     def run(self) -> int:
-        """The exit code: 0 if every run has its file."""
+        """Do the job, and return its exit code, which is 0 if every run has its file."""
         deaths: set[tuple[str, int]] = set()  # each run's file, with the steps that its checkpoint held
         while self._next.value < len(self._runs):
             worker = self._fork.Process(target=self._work)
@@ -51,93 +96,69 @@ class BatchJob:
             if stops or worker.exitcode in (128 + signal.SIGTERM, -signal.SIGTERM):
                 return 128 + signal.SIGTERM
             if self._next.value < len(self._runs):
-                file = self._runs[self._next.value][0]
-                death = file, checkpoint.steps_saved(self._folder / file)
-                self._after_crash(worker.exitcode or 0, is_stuck=death in deaths)
+                run = self._runs[self._next.value]
+                death = run.file, steps_saved(self._store.folder / run.file)
+                self._after_crash(run, worker.exitcode or 0, is_stuck=death in deaths)
                 deaths.add(death)
-        return int(self._unfinished.value > 0)
-
-    def _after_crash(self, exit_code: int, is_stuck: bool) -> None:
-        """A run is tried again for as long as its checkpoint gets further between two deaths."""
-        file, description, *_ = self._runs[self._next.value]
-        path = self._folder / file
-        how = signal.Signals(-exit_code).name if exit_code < 0 else f"exit code {exit_code}"
-        how += ", as when memory runs out" if exit_code == -signal.SIGKILL else ""
-        log.warning("%s: its process died (%s)", file, how)
-        if not is_stuck:
-            return
-        with sole_writer(path):
-            if path.exists():
-                self._give_up(f"{file}: its process died twice ({how}); the run that was stored before is kept")
-            elif exit_code == -signal.SIGKILL and self._may_retry:
-                self._give_up(f"{file}: its process died twice ({how})")
-            else:
-                cause = f"its process died twice ({how}); delete its file to try again"
-                execute.store_failure(RunSpec.from_json(description), path, "crashed", cause)
-        self._next.value += 1
-
-    def _give_up(self, problem: str) -> None:
-        """On one run. The job goes on with the others, and fails at its end."""
-        log.error("%s", problem)
-        if not self._unfinished.value:
-            print(f"error: {problem}", flush=True)
-        self._unfinished.value += 1
+        return 1 if self._given_up.value else 0
 
     def _work(self) -> None:
+        """Go through the runs that are left. This is the worker process."""
         signal.signal(signal.SIGINT, signal.SIG_IGN)  # it arrives as SIGTERM from the parent
-        status = JobStatus(self._folder / outputs.PROGRESS / self._order["name"], [run[-1] for run in self._runs])
-        told: set[str] = set()
+        costs = [run.cost for run in self._runs]
+        status = JobStatus(self._store.folder / outputs.PROGRESS / self._order["name"], costs)
         while (index := self._next.value) < len(self._runs):
-            file, description, is_reference, _ = self._runs[index]
+            run = self._runs[index]
             try:
-                spec = RunSpec.from_json(description)
-                if self._is_wanted(spec, file, told) or lock_file(self._folder / file).exists():
-                    with sole_writer(self._folder / file):
-                        if self._is_wanted(spec, file, told):  # another job may have solved it meanwhile
-                            self._solve(spec, file, is_reference, status, index)
-                        else:  # or was killed before it had cleared up
-                            files.remove(checkpoint.folder_of(self._folder / file))
+                spec = RunSpec.from_json(run.description)
+                with self._store.claim(spec, run.file) as needs_solving:
+                    if needs_solving:
+                        _import_xarray()
+                        self._solve(run, spec, status.follower(index, spec.problem.t_end))
             except (InputError, OSError, MemoryError) as error:
-                self._give_up(str(error) or f"{file}: out of memory")
+                self._give_up(str(error) or f"{run.file}: out of memory")
             except Exception:
-                self._give_up(f"{file}: {traceback.format_exc()}")
+                self._give_up(f"{run.file}: {traceback.format_exc()}")
             self._next.value += 1
             status.finished(index)
 
-    def _is_wanted(self, spec: RunSpec, file: str, told: set[str]) -> bool:
-        path = self._folder / file
-        if not path.exists():
-            return True
-        if fingerprint := stored.outdated_fingerprint(spec, path):
-            kept, reason = stored.set_aside(self._folder, file, fingerprint), stored.why_outdated(spec)
-            log.warning("%s is solved again, since %s; the old file is %s", file, reason, kept)
-            if (group := f"{spec.scheme.name} on {path.parent.name}") not in told:
-                told.add(group)
-                print(f"Runs of {group} are solved again: {reason}. The old files are in {kept.parent}", flush=True)
-            return True
-        return path.stat().st_mtime < self._invocation.trusted_since(file)
-
-    def _solve(self, spec: RunSpec, file: str, is_reference: bool, status: JobStatus, index: int) -> None:
-        _import_xarray()
-        path = self._folder / file
-        options: dict[str, Any] = {"solver": reference.solve_reference} if is_reference else {}
-        options |= {"timed": self._order["timed"] and not is_reference, "checkpoint": self._order["checkpoint"]}
-        options |= {"trusted_since": self._invocation.trusted_since(file), "before_failure": partial(self._keep, file)}
-        log.info("solving %s: %s", file, self._runs[index][1])
+    def _solve(self, run: _OrderedRun, spec: RunSpec, progress: Progress) -> None:
+        log.info("solving %s: %s", run.file, run.description)
         started = time.monotonic()
-        found = execute.store(spec, path, progress=status.follower(index, spec.problem.t_end), **options)
-        log.info("%s after %.3g s", found, time.monotonic() - started)
+        solver = solve_reference if run.is_reference else partial(solved, timed=self._order["timed"])
+        status = self._store.solve_and_save(spec, run.file, solver, progress)
+        log.info("%s after %.3g s", status, time.monotonic() - started)
 
-    def _keep(self, file: str) -> None:
-        """Move a run that was stored earlier out of the way of a failure."""
-        if (self._folder / file).exists():
-            kept = stored.set_aside(self._folder, file, stored_identity(self._folder / file)[0])
-            print(f"{file} failed when it was solved again. The old file is {kept}", flush=True)
+    def _after_crash(self, run: _OrderedRun, exit_code: int, is_stuck: bool) -> None:
+        """Leave the run for the next worker to try again, unless its checkpoint got no further between two deaths."""
+        how = signal.Signals(-exit_code).name if exit_code < 0 else f"exit code {exit_code}"
+        if exit_code == -signal.SIGKILL:
+            how += ", as when memory runs out"
+        log.warning("%s: its process died (%s)", run.file, how)
+        if not is_stuck:
+            return
+        cause, path = f"its process died twice ({how})", self._store.folder / run.file
+        with sole_writer(path):
+            if path.exists():
+                self._give_up(f"{run.file}: {cause}; the run that was stored before is kept")
+            elif exit_code == -signal.SIGKILL and self._may_retry:
+                self._give_up(f"{run.file}: {cause}")
+            else:
+                spec = RunSpec.from_json(run.description)
+                self._store.save_failure(spec, run.file, "crashed", f"{cause}; delete its file to try again")
+        self._next.value += 1
+
+    def _give_up(self, problem: str) -> None:
+        """Give up on one run. The job goes on with the others, and fails at its end."""
+        log.error("%s", problem)
+        if not self._given_up.value:
+            print(f"error: {problem}", flush=True)
+        self._given_up.value += 1
 
 
 @cache
 def _import_xarray() -> None:
-    """It would import dask.array just to know its type, in a third of a job's start-up."""
+    """Import xarray without dask.array, which it wants just to know its type, at a third of a job's start-up."""
     with hidden("dask"):
         import xarray
 
@@ -146,7 +167,7 @@ def _import_xarray() -> None:
 
 @contextmanager
 def _passing_on_stops(worker: Any) -> Iterator[list[int]]:
-    """The worker saves a checkpoint on SIGTERM, and the job must outlast that."""
+    """Pass SIGTERM and Ctrl-C on to the worker, and list them. The job must outlast the worker's last checkpoint."""
     stops: list[int] = []
 
     def stop(number: int, _: Any) -> None:

@@ -1,4 +1,8 @@
-"""Progress in runs. Each job keeps a small file, and `sgpipe run` adds these up; so it works on a cluster too."""
+"""How far a study has come. Each job keeps a small file and `sgpipe run` adds them up, which works on a cluster too.
+
+A file holds the number of runs that are `done`, and the estimated cost that was `worked` off and that is `left`.
+During a long run it also holds a text on that run, `long`, and the `seconds` that it still needs.
+"""
 
 import json
 import logging
@@ -22,13 +26,15 @@ _LONG_SECONDS = 3  # from which a run shows the time that it has reached
 
 
 class JobStatus:
+    """Writes the progress file of one job, whose runs have these estimated costs."""
+
     def __init__(self, path: Path, costs: list[float]) -> None:
         self._path, self._costs = path, costs
-        self._left = [*accumulate(reversed(costs), initial=0.0)][::-1]
+        self._left = [*accumulate(reversed(costs), initial=0.0)][::-1]  # before each run, and after the last
         self._worked, self._written = 0.0, 0.0
 
     def follower(self, index: int, t_end: float) -> Callable[[float], None]:
-        """To be called with the time that this run has reached."""
+        """Return a function that takes the time that this run has reached, and reports it now and then."""
         pace, cost = Pace(t_end), self._costs[index]
         started = logged = time.monotonic()
 
@@ -59,6 +65,8 @@ class JobStatus:
 
 
 class StudyProgress:
+    """Reads the progress files of all jobs."""
+
     def __init__(self, folder: Path, batches: list["Batch"]) -> None:
         self._folder, self._total = folder, sum(len(batch.runs) for batch in batches)
         open_batches = [batch for batch in batches if not (folder / outputs.BATCHES / batch.name).exists()]
@@ -68,9 +76,11 @@ class StudyProgress:
 
     @property
     def missing(self) -> int:
+        """The number of runs that are not done."""
         return sum(size - self._status[name]["done"] for name, size in self._sizes.items())
 
     def line(self) -> str:
+        """Return a line such as "3 of 8 runs done, about 2 min left"."""
         for path in (self._folder / outputs.PROGRESS).glob("*"):
             if path.name in self._sizes and self._status[path.name]["done"] < self._sizes[path.name]:
                 with suppress(OSError, ValueError):  # it is being written
@@ -79,7 +89,11 @@ class StudyProgress:
         running = sorted((s for s in self._status.values() if "long" in s), key=lambda s: s["seconds"])
         if self.missing > len(running) and (left := self._seconds_left()):
             text += f", about {duration(max([left, *(s['seconds'] for s in running)]))} left"
-        return f"{text}; {'the longest is ' * (len(running) > 1)}at {running[-1]['long']}" if running else text
+        if len(running) > 1:
+            return f"{text}; the longest is at {running[-1]['long']}"
+        if running:
+            return f"{text}; at {running[0]['long']}"
+        return text
 
     def _seconds_left(self) -> float | None:
         worked, left = (sum(status.get(key, 0) for status in self._status.values()) for key in ("worked", "left"))

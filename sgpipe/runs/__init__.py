@@ -1,1 +1,1 @@
-"""One run: its specification, its march through time, and what is measured along it."""
+"""One run: what names it, its march through time, its file, and the store that keeps such files."""

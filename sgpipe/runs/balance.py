@@ -17,7 +17,10 @@ _LOST_CONTINUUM_ENERGY = 2.0  # which no lattice conserves, so only its growth t
 
 
 def relative_changes(samples: Mapping[str, Any]) -> dict[str, Array]:
-    """Each sampled invariant's change since t = 0, over the energy. Under a force, only that of energy less work."""
+    """Return each sampled invariant's change since t = 0, divided by the energy.
+
+    Under a force there is only one invariant, the energy less the work. A vacuum gives none.
+    """
     series = {name: np.asarray(values) for name, values in samples.items()}
     if "work" in series:  # damping can take the energy to 0, so the scale is its largest value so far
         largest = np.maximum.accumulate(np.abs(series.get("energy", [0.0])))
@@ -35,27 +38,38 @@ def relative_changes(samples: Mapping[str, Any]) -> dict[str, Array]:
 def lost_run(
     spec: RunSpec, time_error: float | None, samples: Mapping[str, Any], codes: Collection[str]
 ) -> Notice | None:
-    """A warning if the time error or the energy shows that the stored field is no solution of its lattice.
+    """Return a warning if the time error or the energy shows that the stored field is no solution of its lattice.
 
     `codes` are those of the run's other notices.
     """
     if "tolerance-missed" in codes:  # which says as much, and until when the run holds
         return None
-    changes = relative_changes(samples) if len(samples.get("continuum_energy", ())) else {}
     if time_error and time_error > _LOST_TIME_ERROR:
-        sign = f"the time error is {time_error:.2g}"
-    elif "energy" in changes and (miss := np.abs(changes["energy"]).max()) > _LOST_BALANCE * _turnovers(spec):
-        sign = f"the energy{', less the work,' if spec.problem.is_forced else ''} changes by {100 * miss:.3g}%"
-    elif "energy" not in changes and changes and (growth := changes["continuum_energy"].max()) > _LOST_CONTINUUM_ENERGY:
-        sign = f"the energy grows to {1 + growth:.3g} times its first value"
+        sign: str | None = f"the time error is {time_error:.2g}"
     else:
+        sign = _sign_in_energy(spec, samples)
+    if not sign:
         return None
     text = f"{sign}, so the field is not to be trusted: the step is unstable or too long, or the motion is chaotic"
     return Notice("lost", f"{text}; shorten the step, or `t_end`", needs_attention=True)
 
 
+def _sign_in_energy(spec: RunSpec, samples: Mapping[str, Any]) -> str | None:
+    """Say how the energy shows that the run is lost, if it does."""
+    changes = relative_changes(samples) if len(samples.get("continuum_energy", ())) else {}
+    if "energy" in changes:
+        miss = np.abs(changes["energy"]).max()
+        if miss > _LOST_BALANCE * _turnovers(spec):
+            return f"the energy{', less the work,' if spec.problem.is_forced else ''} changes by {100 * miss:.3g}%"
+    elif changes:
+        growth = changes["continuum_energy"].max()
+        if growth > _LOST_CONTINUUM_ENERGY:
+            return f"the energy grows to {1 + growth:.3g} times its first value"
+    return None
+
+
 def _turnovers(spec: RunSpec) -> float:
-    """How often thermal noise replaces the whole energy. Each time, the step's error in it goes into the balance."""
+    """Return how often thermal noise replaces the whole energy. Each time adds the step's error to the balance."""
     forcing = spec.problem.forcing
     if not (forcing and spec.problem.is_stochastic):
         return 1.0

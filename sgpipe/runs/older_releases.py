@@ -1,7 +1,10 @@
-"""Recognising the runs that versions 0.1 and 0.2 stored, whose fingerprints and names were made otherwise."""
+"""All that is needed to use what versions 0.1 and 0.2 stored.
+
+Those made fingerprints otherwise, and named some runs otherwise. Their files are never changed: once a run is
+recognised, a hidden alias file beside it says which of today's fingerprints it stands for.
+"""
 
 import hashlib
-import json
 import math
 import sys
 import sysconfig
@@ -13,10 +16,14 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from sgpipe.runs import identity, storage
+from sgpipe.runs import identity
+from sgpipe.runs.run_file import read_identity
 from sgpipe.runs.spec import RunSpec
+from sgpipe.runs.start_state import starts_from_same_lattice
 from sgpipe.schemes import registry
 from sgpipe.schemes.definition.base import Scheme
+from sgpipe.support import files
+from sgpipe.support.notices import Notice
 from sgpipe.support.source import Reach, digest
 
 _LAST_BITS = 1e-13  # by which a derived value could differ between processors
@@ -38,20 +45,54 @@ _FILES = {
     "tsuchida_two_component.py": "bf3357b7ca6903e29344adc06d41318bde9e48198fd4140cb3ccaaca09a5e63a",
     "tsuchida_xt_xx.py": "7406c2beed86c2b42b8a32c5f15ff876ff5794179e600f0a3c5a5302822de6de",
 }
+# Version 0.1 stored these notices without codes. Any other was about a missed tolerance.
+_NOTICE_CODES = {
+    "u was shifted": "constraint-shift",
+    "the given u_t": "u_t-ignored",
+    "the file has no u_t": "columns-unused",
+}
+_FINAL = "final"  # marks an alias that is not from version 0.2, whose aliases name a hash of a plugin's source
 
 
-def made_this_run(spec: RunSpec, path: Path, stored: str, parameters: dict[str, Any]) -> bool:
-    """Whether an older release gave this run the fingerprint `stored`. `parameters` are as it named the run."""
-    alias, is_final = identity.alias_of(path, stored)
+# Fingerprints.
+
+
+def has_alias(path: Path, stored: str, fingerprint: str) -> bool:
+    """Tell whether the file, whose own fingerprint is `stored`, was recognised as the run that has `fingerprint`."""
+    return _read_alias(path, stored)[0] == fingerprint
+
+
+def adopt(spec: RunSpec, path: Path, stored: str, parameters: dict[str, Any]) -> bool:
+    """Tell whether an older release gave this very run the fingerprint `stored`, and if so write its alias file.
+
+    `parameters` are those by which that release named the run.
+    """
+    alias, is_final = _read_alias(path, stored)
     if is_final:  # it was accepted for another fingerprint, so something has changed since
         return False
     codes = [spec.code_fingerprint, *_plugin_fingerprints(spec.scheme)]
-    return any(digest(parameters, spec.data_digest, code) in (stored, alias) for code in codes)
+    if not any(digest(parameters, spec.data_digest, code) in (stored, alias) for code in codes):
+        return False
+    files.write_text(_alias_file(path), f"{stored} {spec.fingerprint} {_FINAL}")
+    return True
+
+
+def _alias_file(run: Path) -> Path:
+    return run.with_name(f".{run.stem}.alias")
+
+
+def _read_alias(run: Path, stored: str) -> tuple[str | None, bool]:
+    """Return the fingerprint for which a file with the fingerprint `stored` was accepted, and whether that is final."""
+    file = _alias_file(run)
+    words = file.read_text(encoding="ascii", errors="replace").split() if file.exists() else []
+    if len(words) < 2 or words[0] != stored:
+        return None, False
+    return words[1], _FINAL in words
 
 
 @cache
 def _plugin_fingerprints(scheme: type[Scheme]) -> list[str]:
-    """What versions 0.1 and 0.2 make of a plugin's files as they are today."""
+    """Return the hashes that versions 0.1 and 0.2 make of a plugin's files as they are today."""
     if registry.is_built_in(scheme) or identity.corrections(scheme):
         return []
     return [_of_whole_files(scheme), digest(*Reach(scheme, _was_users_file).texts)]
@@ -63,6 +104,7 @@ def _was_users_file(file: str) -> bool:
 
 
 def _of_whole_files(plugin: type[Scheme]) -> str:
+    """Hash every file that the plugin uses, as version 0.1 did."""
     ours = Path(registry.__file__).parent
     modules = [sys.modules[base.__module__] for base in plugin.__mro__ if issubclass(base, Scheme)]
     for module in modules:  # grows while it is walked
@@ -79,13 +121,16 @@ def _of_whole_files(plugin: type[Scheme]) -> str:
     return digest(_SOLVER, digest(*filter(None, hashes)))
 
 
-def naming_parameters(stored: dict[str, Any], spec: RunSpec, is_reference: bool) -> dict[str, Any]:
-    """The parameters by which a file was named. A reference records the step that it ended up with instead."""
-    return stored | {"time": spec.resolved["time"]} if is_reference else stored
+# Names.
+
+
+def naming_parameters(stored: dict[str, Any], spec: RunSpec, file: str) -> dict[str, Any]:
+    """Return the parameters by which a file was named. A reference stores the step that it ended up with instead."""
+    return stored | {"time": spec.resolved["time"]} if file.startswith("references/") else stored
 
 
 def agree(today: Any, stored: Any, derived: Collection[float] | None = None) -> bool:
-    """Whether two runs' parameters are equal but for the last bits of the `derived` values, or of any if None."""
+    """Tell whether two runs' parameters are equal but for the last bits of the `derived` values (of any, if None)."""
     if isinstance(today, dict) and isinstance(stored, dict):
         return today.keys() == stored.keys() and all(agree(today[key], stored[key], derived) for key in today)
     if isinstance(today, list) and isinstance(stored, list):
@@ -96,42 +141,45 @@ def agree(today: Any, stored: Any, derived: Collection[float] | None = None) -> 
 
 
 def other_names(folder: Path, specs: Mapping[str, RunSpec], derived: set[float]) -> dict[str, str]:
-    """For each of these files that is missing, the one under which its run was stored instead, if there is one.
+    """Map each of these files that is missing to the file under which its run was stored instead, if there is one.
 
-    The older releases worked out derived values with numpy, whose last bits depend on the processor.
+    The older releases worked out `derived` values with numpy, whose last bits depend on the processor.
     """
-    missing, found = defaultdict(list), {}
-    for file, spec in specs.items() if derived and folder.exists() else ():
+    if not derived or not folder.exists():
+        return {}
+    missing: dict[str, dict[str, RunSpec]] = defaultdict(dict)
+    for file, spec in specs.items():
         if derived.intersection(_numbers(spec.resolved)) and not (folder / file).exists():
-            missing[file.rpartition("-")[0]].append(file)
-    for stem, files in missing.items():
-        is_reference = stem.startswith("references/")
-        others = (path.relative_to(folder).as_posix() for path in (folder / stem).parent.glob("N*.nc"))
-        unclaimed = sorted(name for name in others if name not in specs and name.rpartition("-")[0] == stem)
-        stored = {name: parameters for name in unclaimed if (parameters := stored_identity(folder / name)[1])}
-        # In the order of one number that sums up the parameters, only neighbours need comparing.
-        ordered = sorted(stored, key=lambda name: _size(stored[name]))
-        sizes = [_size(stored[name]) for name in ordered]
-        for file in files:
-            spec, size = specs[file], _size(specs[file].resolved)
-            low, high = size * (1 - 2 * _LAST_BITS), size * (1 + 2 * _LAST_BITS)
-            for name in ordered[bisect_left(sizes, low) : bisect_right(sizes, high)]:
-                if name in stored and agree(
-                    spec.resolved, naming_parameters(stored[name], spec, is_reference), derived
-                ):
-                    found[file] = name
-                    del stored[name]
-                    break
+            missing[_stem(file)][file] = spec
+    found: dict[str, str] = {}
+    for stem, wanted in missing.items():
+        beside = (path.relative_to(folder).as_posix() for path in (folder / stem).parent.glob("N*.nc"))
+        unclaimed = sorted(name for name in beside if name not in specs and _stem(name) == stem)
+        stored = {name: parameters for name in unclaimed if (parameters := read_identity(folder / name)[1])}
+        found |= _pair_up(wanted, stored, derived)
     return found
 
 
-def stored_identity(path: Path) -> tuple[str, dict[str, Any]]:
-    """The fingerprint and the parameters in a run's file. Both are empty if it is damaged or foreign."""
-    try:
-        with storage.open_run(path) as file:
-            return str(file.fingerprint), json.loads(file.parameters)
-    except (storage.BadRunFile, AttributeError, ValueError):
-        return "", {}
+def _stem(file: str) -> str:
+    """Return a run's file without its hash. Runs of one scheme, case and number of sites share that."""
+    return file.rpartition("-")[0]
+
+
+def _pair_up(wanted: Mapping[str, RunSpec], stored: dict[str, dict[str, Any]], derived: set[float]) -> dict[str, str]:
+    """Give each wanted file the stored one whose parameters agree with its own. No stored file is given twice."""
+    # In the order of one number that sums up the parameters, only neighbours need comparing.
+    ordered = sorted(stored, key=lambda name: _size(stored[name]))
+    sizes = [_size(stored[name]) for name in ordered]
+    pairs, taken = {}, set()
+    for file, spec in wanted.items():
+        size = _size(spec.resolved)
+        first, stop = bisect_left(sizes, size * (1 - 2 * _LAST_BITS)), bisect_right(sizes, size * (1 + 2 * _LAST_BITS))
+        for name in ordered[first:stop]:
+            if name not in taken and agree(spec.resolved, naming_parameters(stored[name], spec, name), derived):
+                pairs[file] = name
+                taken.add(name)
+                break
+    return pairs
 
 
 def _numbers(value: Any) -> Iterator[float]:
@@ -144,3 +192,52 @@ def _numbers(value: Any) -> Iterator[float]:
 
 def _size(parameters: dict[str, Any]) -> float:
     return math.fsum(map(abs, _numbers(parameters | {"time": None})))
+
+
+# Notices.
+
+
+def with_notice_codes(attributes: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a run's attributes, with `notice_codes` and `needs_attention` added if it is from version 0.1."""
+    if "notice_codes" in attributes:
+        return dict(attributes)
+    codes = [_notice_code(text) for text in attributes.get("notices", "").splitlines()]
+    return {**attributes, "notice_codes": "\n".join(codes), "needs_attention": int("tolerance-missed" in codes)}
+
+
+def _notice_code(text: str) -> str:
+    return next((code for start, code in _NOTICE_CODES.items() if text.startswith(start)), "tolerance-missed")
+
+
+def stale_levels(spec: RunSpec, notice_codes: Collection[str]) -> Notice | None:
+    """Warn of a finished run, stored with these notices, that took levels from its file which do not fit its force.
+
+    Version 0.2 did so, since it compared only the text of the two forces.
+    """
+    run = spec.case.stored_run
+    if not run or run.state is None or "state-rebuilt" in notice_codes or not starts_from_same_lattice(spec):
+        return None
+    if len(run.state) <= spec.method.lattice.fields or spec.problem.has_same_force_as(run.parameters):
+        return None
+    text = (
+        "this run went on from time levels that were computed under another value of the force, so it is accurate "
+        "to first order only; delete its run file, and it is solved again"
+    )
+    return Notice("stale-levels", text, needs_attention=True)
+
+
+# Tables and figures.
+
+
+def column_kind(column: str) -> str | None:
+    """Return the kind of a column whose cells do not show it, for the tables of version 0.1, which have no index."""
+    if column in ("time.order", "winding", "steps", "branch"):
+        return "count"
+    if column in ("scheme", "frame", "case", "run", "u", "u_t", "path"):
+        return "word"
+    return None
+
+
+def figure_files(name: str, listed: str | list[str]) -> list[str]:
+    """Return the files of a figure from its entry in the index, where version 0.1 kept only its kind."""
+    return [f"{name}.pdf", f"{name}.png"] if isinstance(listed, str) else listed

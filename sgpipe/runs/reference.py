@@ -1,21 +1,20 @@
-"""The reference for laboratory data that have no exact solution."""
+"""The reference: a fine spectral run that stands in for the true solution of laboratory data that have no exact one."""
 
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from sgpipe.continuum.problem import Problem
 from sgpipe.continuum.ring import Array
 from sgpipe.integrators.settings import Time
+from sgpipe.runs.checkpoint import Checkpoint
+from sgpipe.runs.execute import solved
+from sgpipe.runs.history import History
 from sgpipe.runs.spec import RunSpec
 from sgpipe.schemes.spectral import Spectral
 from sgpipe.support import limits
-
-if TYPE_CHECKING:
-    from sgpipe.runs.checkpoint import Work
-    from sgpipe.runs.history import History
 
 _TOLERANCE = 1e-10
 _FIRST_STEP = 0.125
@@ -24,7 +23,10 @@ _MOST_SITES = 1 << 20
 
 
 def reference_for(finest: RunSpec) -> RunSpec | None:
-    """A spectral run at least twice as fine. N is a power of two, so most added spacings keep it."""
+    """Return the reference for a problem whose finest run is given, or None if it needs none or can have none.
+
+    It is at least twice as fine. Its number of sites is a power of two, so adding a spacing seldom changes it.
+    """
     if finest.problem.has_exact_solution or finest.scheme.frame != Spectral.frame:
         return None
     sites = 1 << math.ceil(math.log2(max(2 * finest.sites, finest.problem.length / _COARSEST_SPACING)))
@@ -39,15 +41,17 @@ def reference_for(finest: RunSpec) -> RunSpec | None:
     return reference if reference.method.expected.order == Spectral.order else None
 
 
-def solve_reference(spec: RunSpec, work: "Work") -> "History":
-    """The run, with `reference_error`: its time error plus its distance to a run on half the sites."""
-    from sgpipe.runs.execute import solved  # planning needs only `reference_for`, and must stay light
+def solve_reference(spec: RunSpec, checkpoint: Checkpoint) -> History:
+    """Solve a reference, and add its `reference_error`: its time error plus its distance to a run on half the sites."""
 
-    def run_with(sites: int, **time: Any) -> "History":
-        return solved(replace(spec, sites=sites, time=Time.read({"order": spec.time.order, **time})), work)
+    def run_with(sites: int, **time: Any) -> History:
+        return solved(replace(spec, sites=sites, time=Time.read({"order": spec.time.order, **time})), checkpoint)
 
-    def distance_to_half(run: "History") -> Array:
-        half = run if run.failure else run_with(spec.sites // 2, step=run.step, estimate=False)
+    def distance_to_half(run: History) -> Array:
+        """Return the largest difference in u at each snapshot, or infinity if either run has failed."""
+        if run.failure:
+            return np.array([np.inf])
+        half = run_with(spec.sites // 2, step=run.step, estimate=False)
         if half.failure:
             return np.array([np.inf])
         resampled = (spec.problem.domain.resample(u, spec.problem.winding, spec.sites) for u, _ in half.fields)

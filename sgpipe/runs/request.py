@@ -1,4 +1,4 @@
-"""The keys that a user gives for one run, to validated models."""
+"""Reading the keys that a user gives for one run. A study file and `sgpipe.solve` share this."""
 
 from collections.abc import Mapping
 from functools import cache
@@ -16,34 +16,44 @@ SHARED_KEYS = (*Setting.model_fields, "time")  # what a study says for all cases
 
 
 class CaseReading(NamedTuple):
+    """The validated keys of one case."""
+
     case: Case
     setting: Setting
     scope: Scope  # to open while reading further numbers, such as those of `time`
 
 
 def has_choice_of_order(time: Mapping[str, Any]) -> bool:
+    """Tell whether any integrator that these keys of `time` name comes in several orders."""
     names = as_list(time.get("integrator", Time.model_fields["integrator"].default))
     with located("integrator"):
         return any(len(integrators()[choose("integrator", name, integrators())].orders) > 1 for name in names)
 
 
 def merged(general: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
-    """`own` laid over `general`. Of `time` and `force` it replaces single entries, and of other keys the value."""
+    """Lay a case's `own` keys over the `general` ones. `time` and `force` are merged entry by entry."""
     result = {**general, **own}
     if own.get("time") is not None:
         with located("time"):
-            under, over = (known_keys(keys.get("time") or {}, Time.model_fields) for keys in (general, own))
-            replaced = [*STEP_KEYS] if over.keys() & STEP_KEYS else []
-            replaced += [] if has_choice_of_order(over) else ["order"]
-        result["time"] = {key: value for key, value in under.items() if key not in replaced} | over
+            result["time"] = _merged_time(general.get("time") or {}, own["time"] or {})
     if all(isinstance(keys.get("force"), Mapping) for keys in (general, own)):
         result["force"] = {str(key).lower(): value for keys in (general, own) for key, value in keys["force"].items()}
     return result
 
 
+def _merged_time(general: Any, own: Any) -> dict[str, Any]:
+    general, own = known_keys(general, Time.model_fields), known_keys(own, Time.model_fields)
+    dropped: set[str] = set()
+    if own.keys() & STEP_KEYS:  # these exclude each other
+        dropped.update(STEP_KEYS)
+    if not has_choice_of_order(own):
+        dropped.add("order")
+    return {**{key: value for key, value in general.items() if key not in dropped}, **own}
+
+
 @cache
 def _numbers_of(model: type[Model]) -> dict[str, Any]:
-    """The keys that hold a number, with their defaults."""
+    """Return the model's keys that hold a number, with their defaults."""
     fields = model.model_fields.items()
     numeric = {key: field for key, field in fields if key != "parameters" and _names_a_number(field.annotation)}
     return {key: field.default for key, field in numeric.items()}
@@ -55,7 +65,7 @@ def _names_a_number(annotation: Any) -> bool:
 
 
 def read_case_and_setting(keys: Mapping[str, Any]) -> CaseReading:
-    """`keys` are those of a kind and SHARED_KEYS, properly spelt, with one value each."""
+    """Validate the keys of a case's kind and the SHARED_KEYS. They must be properly spelt, and have one value each."""
     numbers = _numbers_of(KINDS[kind_of(keys)]) | _numbers_of(Setting)
     parameters = keys.get("parameters") if isinstance(keys.get("parameters"), Mapping) else {}
     nested = (keys[key] for key in SHARED_KEYS if isinstance(keys.get(key), Mapping))

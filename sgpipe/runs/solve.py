@@ -1,4 +1,4 @@
-"""One run from Python."""
+"""`sgpipe.solve`, which makes one run from Python."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
@@ -54,6 +54,7 @@ def solve(
 
 
 def read_run(scheme: Any, case: Any, spacing: Any, shared: Mapping[str, Any], plugins: Any = ()) -> RunSpec:
+    """Turn the arguments of `solve` into a checked run. `shared` holds those that the case may override."""
     schemes = registry.available(map(Path, as_list(plugins)))
     with located("scheme"):
         chosen, given = registry.read_scheme(scheme, schemes)
@@ -66,7 +67,9 @@ def read_run(scheme: Any, case: Any, spacing: Any, shared: Mapping[str, Any], pl
     try:
         case, setting, scope = read_case_and_setting(keys)
     except InputError as error:
-        raise (error if error.key[:1] and error.key[0] in {*SHARED_KEYS} - {*own} else error.under("case")) from None
+        if error.key and error.key[0] in SHARED_KEYS and error.key[0] not in own:  # it is an argument of its own
+            raise
+        raise error.under("case") from None
     with scope.opened():
         with located("time"):
             time = Time.read(keys.get("time") or {})

@@ -34,6 +34,11 @@ def count_sites(length: float, spacing: float) -> int:
     return sites
 
 
+def file_name(resolved: Mapping[str, Any]) -> str:
+    """Return the name of the file of the run that has these keys, as `RunSpec.resolved` gives them."""
+    return f"N{resolved['sites']}-{digest(resolved)[:12]}.nc"
+
+
 @dataclass(frozen=True)
 class RunSpec:
     """One run: a problem, and the scheme, grid and keys of `time` that make its method."""
