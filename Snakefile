@@ -5,11 +5,13 @@
 # There is no configfile directive, since Snakemake would merge its cases into a user's study.
 # Without a study of the user's, config/config.yaml runs.
 
-from sgpipe.pipeline.workflow import StudyWorkflow, job
+import sys
+
+from sgpipe.pipeline.workflow import job, study_workflow
 from sgpipe.report import manifest
 from sgpipe.study import outputs
 
-study = StudyWorkflow(config, workflow, workflow.snakefile)
+study = study_workflow(config, workflow, workflow.snakefile)
 
 
 report: "workflow/report/workflow.rst"
@@ -33,4 +35,4 @@ include: "workflow/rules/analyse.smk"
 
 
 onsuccess:
-    study.finish()
+    study.print_summary()

@@ -8,17 +8,17 @@ from matplotlib.text import Text
 
 from sgpipe.report.figures import sheets
 from sgpipe.report.findings import accuracy, gather
-from sgpipe.report.material import Material
+from sgpipe.report.reported_study import ReportedStudy
 
 
-def sheets_of(study):
-    material = Material(study)
-    return sheets(material, accuracy.refines(material))
+def sheets_of(path):
+    study = ReportedStudy(path.parent)
+    return sheets(study, accuracy.refines(study))
 
 
-def findings_of(study):
-    material = Material(study)
-    return gather.findings(material, accuracy.refines(material), "")
+def findings_of(path):
+    study = ReportedStudy(path.parent)
+    return gather.findings(study, accuracy.refines(study), "")
 
 
 def printed(figure):

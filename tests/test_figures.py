@@ -14,14 +14,13 @@ from matplotlib.colors import to_hex
 from PIL import Image
 
 from sgpipe.report import manifest
-from sgpipe.report.drawing.lettering import fonts_for
+from sgpipe.report.drawing.layout import drawn
 from sgpipe.report.drawing.panels import Cells, Curves, colours_of_numbers
-from sgpipe.report.drawing.saving import drawn
 from sgpipe.report.drawing.sheet import Sheet, pages
-from sgpipe.report.drawing.style import scheme_style
+from sgpipe.report.drawing.style import fonts_for, scheme_style
 from sgpipe.report.publish import publish
 from sgpipe.schemes import registry
-from sgpipe.study.figure_settings import FigureSettings
+from sgpipe.study.models import FigureSettings
 from sgpipe.support.charts import Axis
 from sgpipe.support.errors import InputError
 

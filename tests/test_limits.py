@@ -10,7 +10,7 @@ from helpers import ROOT, documented_plugin, write_study
 import sgpipe
 from sgpipe.analysis.results import _MOST_CELLS
 from sgpipe.measures.spectrum.zeros import _MOST_ZEROS
-from sgpipe.study import ranges, resolve
+from sgpipe.study import resolve, sweeps
 from sgpipe.study.plan import plan_file
 from sgpipe.study.reference_page import LIMITS, reference_page
 from sgpipe.support import limits
@@ -49,7 +49,7 @@ def test_the_table_has_every_use_of_a_limit():
 )
 def test_too_many_values_are_refused_before_any_is_made(monkeypatch, keys):
     Path("mine.py").write_text(documented_plugin().replace('"theta": 0.5', '"theta": 0.5, "other": 1'))
-    for module in (ranges, resolve):
+    for module in (sweeps, resolve):
         monkeypatch.setattr(module, "range_values", lambda _: pytest.fail("a range was spelt out"))
     with pytest.raises(sgpipe.InputError, match="but the limit is"):
         plan_file(write_study(**keys))

@@ -17,11 +17,10 @@ from sgpipe.analysis.display import as_text
 from sgpipe.analysis.latex import escape, to_latex
 from sgpipe.analysis.tables import Layout, Tables, csv_text
 from sgpipe.measures.definition import Finding
-from sgpipe.report.drawing.saving import drawn
-from sgpipe.report.findings.gather import Findings
+from sgpipe.report.drawing.layout import drawn
+from sgpipe.report.findings.gather import Findings, terminal_summary
 from sgpipe.report.publish import publish
-from sgpipe.report.terminal import terminal_summary
-from sgpipe.study.figure_settings import FigureSettings
+from sgpipe.study.models import FigureSettings
 
 pytestmark = pytest.mark.usefixtures("folder")
 AWKWARD = "<b>&50% $x_{1}^#\\~.txt"

@@ -9,9 +9,9 @@ from looking import collisions
 from PIL import Image, ImageSequence
 
 from sgpipe.cli import main
-from sgpipe.report.drawing.saving import drawn
+from sgpipe.report.drawing.layout import drawn
 from sgpipe.report.run_plot import opened, plot, run_sheet
-from sgpipe.study.figure_settings import FigureSettings
+from sgpipe.study.models import FigureSettings
 from sgpipe.support.errors import InputError
 
 pytestmark = [pytest.mark.usefixtures("folder"), pytest.mark.slow]

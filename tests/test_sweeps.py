@@ -9,7 +9,7 @@ from helpers import documented_plugin, write_study
 import sgpipe
 from sgpipe.cli import main
 from sgpipe.study.plan import plan_file
-from sgpipe.study.ranges import range_values
+from sgpipe.study.sweeps import range_values
 
 pytestmark = pytest.mark.usefixtures("folder")
 PULSE = {"kind": "formula", "u": "0", "u_t": "a * sech(x / w)"}

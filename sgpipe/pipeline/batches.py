@@ -1,24 +1,29 @@
-"""Grouping the runs of a study into jobs. The groups follow from the study alone, so every job finds the same."""
+"""Grouping the chains of a plan into batches, each of which one job solves."""
 
 import json
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
 from sgpipe.study import resources
-from sgpipe.study.plan import Plan, Run
+from sgpipe.study.plan import Plan
+from sgpipe.study.shape import Chain, Run
 from sgpipe.support.source import digest
 
 _START_UP_SECONDS = 1.0  # of a job
-_SECONDS = 4, 120  # the least work that is worth a job, and the most that waits behind one run
-_SHARED_MEGABYTES = 1000
+_LEAST_SECONDS = 4  # of work that is worth a job
+_MOST_SECONDS = 120  # of work that may wait behind one run
+_SHARED_MEGABYTES = 1000  # a run that needs more gets a job of its own
 _TIMED_RUNS = 300  # in a larger study, short runs are not repeated for a better timing
 
 
 @dataclass(frozen=True)
 class Batch:
+    """The runs of some whole chains, in the order in which their job solves them."""
+
     runs: list[Run]
-    costs: list[float]  # likely seconds
+    costs: list[float]  # the likely seconds of each run
 
     @cached_property
     def name(self) -> str:
@@ -30,34 +35,38 @@ class Batch:
 
     @property
     def is_small(self) -> bool:
-        """So small that several should share one submission to a queue."""
-        return sum(self.costs) < _SECONDS[1] / 4 and self.megabytes < _SHARED_MEGABYTES
+        """Whether several such batches should share one submission to a queue."""
+        return sum(self.costs) < _MOST_SECONDS / 4 and self.megabytes < _SHARED_MEGABYTES
 
     def order(self, plan: Plan) -> str:
-        """All that its job needs to know, so that the job need not plan the study again."""
+        """Return all that the batch's job needs to know, as JSON."""
         pairs = zip(self.runs, self.costs, strict=True)
         runs = [(run.file, run.spec.to_json(), run.is_reference, round(cost, 4)) for run, cost in pairs]
-        options = {"timed": len(plan.runs) <= _TIMED_RUNS, "checkpoint": plan.study.settings.checkpoint}
+        options = {"timed": len(plan.runs) <= _TIMED_RUNS, "checkpoint": plan.checkpoint}
         return json.dumps({"folder": plan.folder.as_posix(), "name": self.name, "runs": runs, **options})
 
 
-def make_batches(runs: list[Run]) -> list[Batch]:
-    """From the largest to the smallest, so that no core is left with a long one at the end.
+def make_batches(chains: Iterable[Chain]) -> list[Batch]:
+    """Group the chains, from the costliest to the cheapest, so that no core is left with a long batch at the end.
 
     More batches cost more start-ups, and larger ones more waiting for the last; the sum of the two
     is least near the geometric mean of a start-up and of the work that is left.
     """
-    costed = sorted(((resources.seconds(run.spec), run) for run in runs), key=lambda pair: -pair[0])
-    left, room, batches = sum(cost for cost, _ in costed), 0.0, list[Batch]()
-    for cost, run in costed:
-        left -= cost
-        if resources.memory_megabytes(run.spec) >= _SHARED_MEGABYTES:
-            batches.insert(0, Batch([run], [cost]))
+    chains = [(chain,) if isinstance(chain, Run) else chain for chain in chains]  # BRIDGE
+    costed = [(chain, [resources.seconds(run.spec) for run in chain]) for chain in chains]
+    costed.sort(key=lambda pair: -sum(pair[1]))
+    seconds_left, room = sum(sum(costs) for _, costs in costed), 0.0
+    batches: list[Batch] = []
+    for chain, costs in costed:
+        seconds_left -= sum(costs)
+        if any(resources.memory_megabytes(run.spec) >= _SHARED_MEGABYTES for run in chain):
+            batches.insert(0, Batch(list(chain), costs))
             continue
-        if cost > room:
+        if sum(costs) > room:
             batches.append(Batch([], []))
-            room = min(max(1.5 * math.sqrt(_START_UP_SECONDS * max(left, 0)), _SECONDS[0]), _SECONDS[1])
-        batches[-1].runs.append(run)
-        batches[-1].costs.append(cost)
-        room -= cost
+            best = 1.5 * math.sqrt(_START_UP_SECONDS * max(seconds_left, 0))
+            room = min(max(best, _LEAST_SECONDS), _MOST_SECONDS)
+        batches[-1].runs.extend(chain)
+        batches[-1].costs.extend(costs)
+        room -= sum(costs)
     return batches

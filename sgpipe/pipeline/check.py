@@ -8,7 +8,8 @@ from typing import Any
 
 from sgpipe.pipeline.batches import make_batches
 from sgpipe.study import resources
-from sgpipe.study.plan import Plan, Run
+from sgpipe.study.plan import Plan
+from sgpipe.study.shape import Run
 from sgpipe.support.text import aligned, count, duration, size_text
 
 _LISTED_SERIES = 40
@@ -88,12 +89,13 @@ def needs(plan: Plan) -> Iterator[str]:
     references = f" and {len(plan.references):,} for reference" if plan.references else ""
     size = size_text(sum(resources.disk_bytes(run.spec) for run in runs))
     yield f"{count(len(plan.runs), 'run')}{references}, at most {size} of disk in {plan.folder}"
-    missing = [run for run in runs if not (plan.folder / run.file).exists()]
-    batches = make_batches(missing)
+    unsolved = [tuple(run for run in chain if not (plan.folder / run.file).exists()) for chain in plan.all_chains]
+    missing = [run for chain in unsolved for run in chain]
+    batches = make_batches(chain for chain in unsolved if chain)
     stored = f"Stored already: {len(runs) - len(missing):,}. " if len(missing) < len(runs) else ""
     seconds = sum(1 + sum(batch.costs) for batch in batches)
     solving = f"Solving takes roughly {duration(seconds)} of processor time, in {count(len(batches), 'job')}."
-    yield (stored + solving * bool(missing)).strip()
+    yield stored + solving if missing else stored.strip()
     scratch = sorted(resources.scratch_bytes(run.spec) for run in missing)[-(os.cpu_count() or 1) :]
     wanted = sum(resources.disk_bytes(run.spec) for run in missing) + sum(scratch)
     free = disk_usage(next(path for path in (plan.folder, *plan.folder.parents) if path.exists())).free

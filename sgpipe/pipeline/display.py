@@ -10,7 +10,7 @@ from snakemake_interface_logger_plugins.common import LogEvent, logger_plugin_mo
 from snakemake_interface_logger_plugins.registry import LoggerPluginRegistry
 
 from sgpipe.pipeline.progress import StudyProgress
-from sgpipe.pipeline.workflow import StudyWorkflow
+from sgpipe.pipeline.workflow import PlannedWorkflow, starts
 from sgpipe.support.text import count, duration
 
 _SECONDS_BETWEEN_LINES = 10  # where the output is no terminal
@@ -33,11 +33,15 @@ class LogHandler(LogHandlerBase):
         self._stage, self._has_failed = "", False
         self._progress: StudyProgress | None = None
         self._over = threading.Event()
+        self._study: PlannedWorkflow | None = None
+        starts.addHandler(self)
 
     def emit(self, record: logging.LogRecord) -> None:
         event = getattr(record, "event", None)
-        if event == LogEvent.RUN_INFO and StudyWorkflow.executing and not self._progress:
-            self._begin(StudyWorkflow.executing[0])
+        if record.name == starts.name:
+            self._study = vars(record)["study"]
+        elif event == LogEvent.RUN_INFO and self._study and not self._progress:
+            self._begin(self._study)
         elif event == LogEvent.JOB_INFO:
             self._stage = _STAGES.get(getattr(record, "rule_name", ""), "")
         elif event == LogEvent.JOB_ERROR:
@@ -51,12 +55,12 @@ class LogHandler(LogHandlerBase):
         elif record.levelno >= logging.WARNING:
             self._say(record.getMessage())
 
-    def _begin(self, workflow: StudyWorkflow) -> None:
+    def _begin(self, workflow: PlannedWorkflow) -> None:
         plan = workflow.plan
         skipped = f", {count(len(plan.skipped), 'pairing')} skipped" if plan.skipped else ""
         references = f" and {len(plan.references):,} for reference" if plan.references else ""
         self._say(f"{plan.name}: {count(len(plan.runs), 'run')}{references}{skipped}; logs in {plan.folder / 'logs'}")
-        self._progress = StudyProgress(plan.folder.absolute(), list(workflow.batches.values()))
+        self._progress = StudyProgress(plan.folder.absolute(), workflow.batches)
         workflow.before_summary = self.close
         threading.Thread(target=self._follow, daemon=True).start()
 
@@ -76,7 +80,9 @@ class LogHandler(LogHandlerBase):
         return f"{line}; {self._stage}" if self._stage and not self._progress.missing else line
 
     def _say(self, text: str) -> None:
-        print(f"\r{'':{self._open_width}}\r" * (self._open_width > 0) + text, file=sys.stderr, flush=True)
+        if self._open_width:  # wipe the line of progress first
+            text = f"\r{'':{self._open_width}}\r{text}"
+        print(text, file=sys.stderr, flush=True)
         self._open_width, self._shown = 0, time.monotonic()
 
     def close(self) -> None:

@@ -2,6 +2,7 @@
 
 import io
 import json
+import logging
 import os
 import signal
 import sys
@@ -12,6 +13,17 @@ from typing import Any, NoReturn
 
 from sgpipe.support.bundled import bundle, snakefile
 from sgpipe.support.errors import InputError
+
+
+class _StartedStudies(logging.Handler):
+    """Collects the workflows that report their start."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.workflows: list[Any] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.workflows.append(vars(record)["study"])
 
 
 def _profile(name: str, *folders: Path) -> str | None:
@@ -58,7 +70,7 @@ def drive(study: Path, flags: list[str]) -> bool:
 
     from sgpipe.pipeline import display
     from sgpipe.pipeline.lock import has_locks
-    from sgpipe.pipeline.workflow import StudyWorkflow
+    from sgpipe.pipeline.workflow import starts
 
     parser, args = _parsed(flags)
     args.config = [f"study_file={json.dumps(str(study.absolute()), ensure_ascii=False)}", *(args.config or ())]
@@ -71,11 +83,13 @@ def drive(study: Path, flags: list[str]) -> bool:
         args.ignore_incomplete |= not args.rerun_incomplete
         if not (args.logger or args.verbose):
             args.logger = [display.register()]
-    here = Path.cwd()
+    here, started = Path.cwd(), _StartedStudies()
+    starts.addHandler(started)
     succeeded = cli.args_to_api(args, parser)
     os.chdir(here / (args.directory or ""))
-    for workflow in StudyWorkflow.executing if succeeded else ():
-        workflow.finish()  # also when there was nothing to do
+    if succeeded:
+        for workflow in started.workflows:
+            workflow.print_summary()  # Snakemake skips `onsuccess` when there was nothing to do
     return bool(succeeded)
 
 

@@ -24,12 +24,15 @@ def launch(study: Path, snakemake_flags: list[str], relay: Callable[[str], Any] 
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, mask)
     with process, _stopping(process) as stops:
-        for line in process.stdout or ():
-            relay and relay(line)
+        if relay and process.stdout:
+            for line in process.stdout:
+                relay(line)
         process.wait()
     if signal.SIGINT in stops:
         raise KeyboardInterrupt
-    return 128 + stops[0] if stops else process.returncode if process.returncode >= 0 else 128 - process.returncode
+    if stops:
+        return 128 + stops[0]
+    return process.returncode if process.returncode >= 0 else 128 - process.returncode
 
 
 @contextmanager

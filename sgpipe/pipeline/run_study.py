@@ -14,7 +14,7 @@ from sgpipe.pipeline.launch import launch
 from sgpipe.study import outputs
 from sgpipe.study.document import Document, read_document
 from sgpipe.study.plan import plan_document
-from sgpipe.study.written import resolved_text
+from sgpipe.study.resolve import ResolvedStudy, resolved_text
 from sgpipe.support.errors import InputError, located
 from sgpipe.support.validation import whole_number
 
@@ -62,7 +62,7 @@ def run_study(
         folder = directory / plan.folder
         if notice := claim(plan, plan.folder):
             print(f"notice: {notice}", file=sys.stderr)
-        text = resolved_text(plan.study, plan.folder / outputs.STATE)
+        text = resolved_text(ResolvedStudy(document), plan.folder / outputs.STATE)
     (folder / outputs.STATE).mkdir(parents=True, exist_ok=True)
     with NamedTemporaryFile("w", encoding="utf-8", suffix=".yaml", dir=folder / outputs.STATE) as file:
         file.write(text)

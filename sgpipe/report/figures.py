@@ -10,17 +10,17 @@ from typing import NamedTuple
 from sgpipe.analysis.parallel import dask_map
 from sgpipe.analysis.tables import csv_text
 from sgpipe.report import captions, manifest
-from sgpipe.report.drawing.lettering import fonts_for
-from sgpipe.report.drawing.saving import drawn, encoded, pixels_of, preview
+from sgpipe.report.drawing.layout import drawn, encoded, pixels_of, preview
 from sgpipe.report.drawing.sheet import Sheet, pages
-from sgpipe.report.material import Material
+from sgpipe.report.drawing.style import fonts_for
+from sgpipe.report.reported_study import ReportedStudy
 from sgpipe.report.sheets import measures, refinement, runs
 from sgpipe.study import outputs
-from sgpipe.study.figure_settings import FORMATS, FigureSettings
+from sgpipe.study.models import FORMATS, FigureSettings
 from sgpipe.support import files
 
 
-class Drawn(NamedTuple):
+class DrawnFigure(NamedTuple):
     name: str
     caption: str
     files: list[str]
@@ -28,19 +28,19 @@ class Drawn(NamedTuple):
     missing: str  # characters that no font has
 
 
-def sheets(material: Material, refines: bool) -> list[Sheet]:
+def sheets(study: ReportedStudy, refines: bool) -> list[Sheet]:
     """The main figure comes first: convergence for a refinement, and otherwise what the study measures."""
-    measured, errors = list(measures.sheets(material)), list(refinement.errors(material))
+    measured, errors = list(measures.sheets(study)), list(refinement.errors(study))
     measured.sort(key=lambda sheet: not sheet.varies)
-    stepped = list(refinement.time_errors(material))
-    drifts = list(runs.energy_drift(material))
+    stepped = list(refinement.time_errors(study))
+    drifts = list(runs.energy_drift(study))
     scans_a_number = any(not panel.scales[1].words for sheet in errors for panel in sheet.panels)
     if refines:
         first = [*errors, *stepped, *measured, *drifts]
     else:
         first = [*measured, *stepped, *([*errors, *drifts] if scans_a_number else [*drifts, *errors])]
-    rest = [*refinement.baseline(material), *refinement.work_precision(material), *runs.space_time(material)]
-    return [_with_caveat(page) for sheet in (*first, *rest) for page in pages(sheet, material.settings)]
+    rest = [*refinement.baseline(study), *refinement.work_precision(study), *runs.space_time(study)]
+    return [_with_caveat(page) for sheet in (*first, *rest) for page in pages(sheet, study.settings)]
 
 
 def _with_caveat(sheet: Sheet) -> Sheet:
@@ -60,25 +60,27 @@ def _named(every: list[Sheet], foreign: set[str]) -> Iterator[Sheet]:
         yield replace(sheet, name=name)
 
 
-def _draw(settings: FigureSettings, keys: list[str], sheet: Sheet) -> tuple[Drawn, dict[str, bytes]]:
+def _draw(settings: FigureSettings, keys: list[str], sheet: Sheet) -> tuple[DrawnFigure, dict[str, bytes]]:
     with drawn(sheet, settings) as figure:
         image = pixels_of(figure)
         contents = {f"{sheet.name}.{form}": encoded(figure, form, image) for form in settings.formats}
     contents[f"{sheet.name}.csv"] = csv_text(sheet.table(keys)).encode()
-    return Drawn(sheet.name, sheet.caption, list(contents), preview(image), fonts_for(sheet.texts()).missing), contents
+    return DrawnFigure(
+        sheet.name, sheet.caption, list(contents), preview(image), fonts_for(sheet.texts()).missing
+    ), contents
 
 
-def draw_figures(material: Material, chosen: list[Sheet], workers: int) -> list[Drawn]:
-    folder, target = material.folder, material.folder / outputs.FIGURES
+def draw_figures(study: ReportedStudy, chosen: list[Sheet], workers: int) -> list[DrawnFigure]:
+    folder, target = study.folder, study.folder / outputs.FIGURES
     target.mkdir(exist_ok=True)
     before, ours = manifest.read(folder), {path.name for path in manifest.promised(folder)}
     # Without a manifest, what has the name of a figure is taken for that figure.
     chosen = list(_named(chosen, set() if before is None else {path.name for path in target.iterdir()} - ours))
-    keys = ["scheme", "frame", "case", *material.plan.swept, "row", "spacing"]
-    if material.merges_rows:
+    keys = ["scheme", "frame", "case", *study.plan.swept, "row", "spacing"]
+    if study.merges_rows:
         keys.remove("row")
     with dask_map(workers) as parallel_map:
-        results = parallel_map(partial(_draw, material.settings, keys), chosen)
+        results = parallel_map(partial(_draw, study.settings, keys), chosen)
     contents = {name: content for _, own in results for name, content in own.items()}
     after = {figure.name: figure.files for figure, _ in results}
     for name in ours - contents.keys():

@@ -1,19 +1,82 @@
-"""A study's tables to its figures, its page and its summary for the terminal."""
+"""Making the report: the figures, the summary for the terminal, and report.html, which is one small file."""
 
+import base64
 import re
 from pathlib import Path
+from typing import Any
 
-from sgpipe.report import manifest
-from sgpipe.report.figures import Drawn, draw_figures, sheets
+import jinja2
+
+from sgpipe.analysis.display import as_text, heading
+from sgpipe.report import captions, manifest
+from sgpipe.report.figures import DrawnFigure, draw_figures, sheets
 from sgpipe.report.findings import accuracy, gather
-from sgpipe.report.material import Material
-from sgpipe.report.page import page
-from sgpipe.report.terminal import terminal_summary
+from sgpipe.report.findings.gather import Findings, terminal_summary
+from sgpipe.report.reported_study import ReportedStudy
+from sgpipe.report.selection import spread
+from sgpipe.runs.storage import versions
 from sgpipe.study import outputs
 from sgpipe.support import files
+from sgpipe.support.text import count
+
+_ROWS = 300
+_CELL_CHARACTERS = 300
+_STUDY_CHARACTERS = 50_000
+_IMAGE_BYTES = 2_400_000  # grows by a third when encoded
+_DOUBTFUL = ["unexpected", "unreliable", "failed"]
 
 
-def _write_previews(folder: Path, figures: list[Drawn]) -> None:
+def _table(study: ReportedStudy, name: str, caption: str) -> dict[str, Any]:
+    table, layout, labels = study.tables[name], study.tables.layouts[name], study.settings.labels
+    if name == "verification":
+        table = table[table["status"] != "not-applicable"]
+    total = len(table)
+    if total > _ROWS:  # what needs attention must not be cut off
+        troubled = table.get("verdict", table.get("status", table["scheme"])).isin(_DOUBTFUL).to_numpy()
+        first = table.index[troubled][:_ROWS]
+        table = table.loc[[*first, *spread(table.index[~troubled], _ROWS - len(first))]]
+    text = as_text(table, layout, labels)
+    return {
+        "name": name,
+        "caption": caption,
+        "columns": [(heading(column, layout, labels), layout.kinds[column] in ("word", "truth")) for column in text],
+        "rows": [[cell[:_CELL_CHARACTERS] for cell in row] for row in text.to_numpy().tolist()],
+        "total": total,
+    }
+
+
+def _figures(figures: list[DrawnFigure]) -> list[dict[str, Any]]:
+    shown, room = [], _IMAGE_BYTES
+    for figure in figures:
+        room -= len(figure.preview)
+        size = [int.from_bytes(figure.preview[at : at + 4]) * 5 // 8 for at in (16, 20)]  # from the PNG header
+        data = base64.b64encode(figure.preview).decode() if room > 0 else None
+        shown.append({**figure._asdict(), "data": data, "width": size[0], "height": size[1]})
+    return shown
+
+
+def page(study: ReportedStudy, findings: Findings, figures: list[DrawnFigure]) -> str:
+    own = {name: layout.caption for name, layout in study.tables.layouts.items() if layout.measure}
+    described = {name: caption for name, caption in (own | captions.TABLES).items() if caption}
+    tables = [_table(study, name, text) for name, text in described.items() if len(study.tables.get(name, ()))]
+    loader = jinja2.FileSystemLoader(Path(__file__).parent)
+    environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
+    plan = study.plan
+    return environment.get_template("page.html").render(
+        plan=plan,
+        count=count,
+        cases=len({run.case for run in plan.runs}),
+        label=study.label,
+        study=plan.text if len(plan.text) <= _STUDY_CHARACTERS else f"{plan.text[:_STUDY_CHARACTERS]}\n…",
+        findings=findings,
+        tables=tables,
+        doubtful=_DOUBTFUL,
+        figures=_figures(figures),
+        versions=versions(),
+    )
+
+
+def _write_previews(folder: Path, figures: list[DrawnFigure]) -> None:
     files.remove_leftovers(folder)
     with files.atomic(folder) as temporary:
         temporary.mkdir()
@@ -22,11 +85,11 @@ def _write_previews(folder: Path, figures: list[Drawn]) -> None:
             (temporary / f"{figure.name}.rst").write_text(re.sub(r"([^\w\s]|_)", r"\\\1", figure.caption), "utf-8")
 
 
-def publish(study: Path, workers: int) -> None:
-    material = Material(study)
-    folder, refines = material.folder, accuracy.refines(material)
-    figures = draw_figures(material, sheets(material, refines), workers)
-    findings = gather.findings(material, refines, "".join(figure.missing for figure in figures))
+def publish(resolved_study: Path, workers: int) -> None:
+    study = ReportedStudy(resolved_study.parent)
+    folder, refines = study.folder, accuracy.refines(study)
+    figures = draw_figures(study, sheets(study, refines), workers)
+    findings = gather.findings(study, refines, "".join(figure.missing for figure in figures))
     _write_previews(folder / manifest.PREVIEWS, figures)
     files.write_text(folder / outputs.TERMINAL_SUMMARY, terminal_summary(findings))
-    files.write_text(folder / outputs.REPORT, page(material, findings, figures))
+    files.write_text(folder / outputs.REPORT, page(study, findings, figures))

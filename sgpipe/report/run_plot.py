@@ -13,13 +13,13 @@ from PIL import Image
 
 from sgpipe.analysis.trend import relative_changes
 from sgpipe.continuum.ring import Array
+from sgpipe.report.density import active_cells, density_colours, energy_density, read_density
+from sgpipe.report.drawing.layout import drawn, encoded, pixels_of
 from sgpipe.report.drawing.panels import Curves, Panel, Picture
-from sgpipe.report.drawing.saving import drawn, encoded, pixels_of
 from sgpipe.report.drawing.sheet import Sheet
-from sgpipe.report.fields import active_cells, density_colours, energy_density, read_density
 from sgpipe.report.selection import spread
 from sgpipe.runs import storage
-from sgpipe.study.figure_settings import FORMATS, FigureSettings
+from sgpipe.study.models import FORMATS, FigureSettings
 from sgpipe.support import files
 from sgpipe.support.charts import Axis
 from sgpipe.support.errors import InputError

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from sgpipe.report.drawing.panels import ERROR
-from sgpipe.report.material import GRID, SEED, Material
+from sgpipe.report.reported_study import ASKED_SPACING, ReportedStudy, given
+from sgpipe.study.shape import SEED
 
 T = TypeVar("T")
 Title = tuple[str, ...]
@@ -19,17 +20,13 @@ def spread(items: Sequence[T], most: int) -> list[T]:
     return [items[i] for i in np.unique(np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int))]
 
 
-def given(values: "pd.Series[Any]") -> "pd.Series[bool]":
-    return values.notna() if pd.api.types.is_numeric_dtype(values) else values.notna() & (values != "")
-
-
-def cases(material: Material, rows: pd.DataFrame, most: int = 12) -> list[Part]:
+def cases(study: ReportedStudy, rows: pd.DataFrame, most: int = 12) -> list[Part]:
     if "case" not in rows:
         return [((), rows)] if len(rows) else []
-    return [((material.label(case),), rows[rows["case"] == case]) for case in spread(rows["case"].unique(), most)]
+    return [((study.label(case),), rows[rows["case"] == case]) for case in spread(rows["case"].unique(), most)]
 
 
-def variants(material: Material, part: Part, keys: Sequence[str], most: int) -> Iterator[Part]:
+def variants(study: ReportedStudy, part: Part, keys: Sequence[str], most: int) -> Iterator[Part]:
     """The rows for each combination of these keys' values, or for an even selection of them.
 
     A run that a sweep does not touch, such as a rival of a scheme with a parameter, is in all of them.
@@ -45,69 +42,48 @@ def variants(material: Material, part: Part, keys: Sequence[str], most: int) -> 
         keep = np.ones(len(rows), bool)
         for key, value in chosen.items():
             keep &= (~known[key] | (rows[key] == value).fillna(False)).to_numpy(bool)
-        yield (*title, *_settings(material, chosen, rows[keep])), rows[keep]
+        yield (*title, *_settings(study, chosen, rows[keep])), rows[keep]
 
 
-def _settings(material: Material, values: dict[str, Any], rows: pd.DataFrame) -> Iterator[str]:
+def _settings(study: ReportedStudy, values: dict[str, Any], rows: pd.DataFrame) -> Iterator[str]:
     for key, value in values.items():
         if key == "row":
-            own = [c for c in material.plan.swept if c not in material.axes(rows) and given(rows[c]).all()]
-            yield from (material.setting(column, rows[column].iloc[0]) for column in own[:3])
-        elif key in (*material.plan.swept, GRID) or not isinstance(value, str):
-            yield material.setting(key, value)
+            own = [c for c in study.plan.swept if c not in study.axes(rows) and given(rows[c]).all()]
+            yield from (study.setting(column, rows[column].iloc[0]) for column in own[:3])
+        elif key in (*study.plan.swept, ASKED_SPACING) or not isinstance(value, str):
+            yield study.setting(key, value)
         else:
-            yield material.label(value)
+            yield study.label(value)
 
 
-def finest(material: Material, rows: pd.DataFrame) -> pd.DataFrame:
+def finest(study: ReportedStudy, rows: pd.DataFrame) -> pd.DataFrame:
     """The run at the finest spacing of each series."""
-    series = ["scheme", "case", *material.axes(rows)]
+    series = ["scheme", "case", *study.axes(rows)]
     return rows.sort_values("spacing", kind="stable").drop_duplicates(series).sort_index()
 
 
-def dimensions(material: Material, rows: pd.DataFrame) -> list[str]:
-    """What the rows of one case vary over, numbers first and the longest first. The seeds of an ensemble are none."""
-    keys = [key for key in material.axes(rows) if key != SEED and rows.loc[given(rows[key]), key].nunique() > 1]
-    if "row" in keys:
-        keys = [*(key for key in keys if key != "row"), *_of_rows(material, rows)]
-    return sorted(keys, key=lambda key: (not pd.api.types.is_numeric_dtype(rows[key]), -rows[key].nunique()))
-
-
-def _of_rows(material: Material, rows: pd.DataFrame) -> list[str]:
-    """`rows` may follow a path, or cover a plane. Otherwise only their numbers can order them."""
-    others = [column for column in material.plan.swept if column not in (*material.axes(rows), SEED)]
-    own = [c for c in others if rows[c].nunique() > 1 and rows.groupby("row")[c].nunique().max() == 1]
-    points = rows.drop_duplicates("row")[own]
-    for column in own:
-        along = points.sort_values(column)
-        in_step = all(along[c].is_monotonic_increasing or along[c].is_monotonic_decreasing for c in own)
-        if points[column].is_unique and (in_step or not pd.api.types.is_numeric_dtype(points[column])):
-            return [column]
-    return own if len(own) == 2 and not points.duplicated().any() else ["row"]
-
-
-def is_ensemble(material: Material, rows: pd.DataFrame) -> bool:
+def is_ensemble(study: ReportedStudy, rows: pd.DataFrame) -> bool:
     """Whether some of these runs differ in nothing but their seed."""
     if "run" not in rows or SEED not in rows:
         return False
     runs = rows["run"].unique()
-    return len({material.ensembles[run] for run in runs}) < len(runs)
+    return len({study.ensembles[run] for run in runs}) < len(runs)
 
 
-def apart_by_seeds(material: Material, rows: pd.DataFrame) -> tuple[pd.DataFrame, list[pd.DataFrame]]:
+def apart_by_seeds(study: ReportedStudy, rows: pd.DataFrame) -> tuple[pd.DataFrame, list[pd.DataFrame]]:
     """The rows of all cases without an ensemble, and those of each case that has one."""
-    if not is_ensemble(material, rows):
+    if not is_ensemble(study, rows):
         return rows, []
-    seeded = {case: part for case, part in rows.groupby("case", sort=False) if is_ensemble(material, part)}
+    seeded = {case: part for case, part in rows.groupby("case", sort=False) if is_ensemble(study, part)}
     return rows[~rows["case"].isin(list(seeded))], list(seeded.values())
 
 
-def averaged(material: Material, rows: pd.DataFrame, columns: list[str], within: Sequence[str] = ()) -> pd.DataFrame:
+def averaged(study: ReportedStudy, rows: pd.DataFrame, columns: list[str], within: Sequence[str] = ()) -> pd.DataFrame:
     """The mean of each ensemble with its standard error, and how many seeds gave a value."""
-    if not is_ensemble(material, rows):
+    if not is_ensemble(study, rows):
         return rows
     rows = rows.reset_index(drop=True)
-    keys = [rows["run"].map(material.ensembles), *(rows[column] for column in dict.fromkeys(within))]
+    keys = [rows["run"].map(study.ensembles), *(rows[column] for column in dict.fromkeys(within))]
     groups = rows.groupby(keys, sort=False, dropna=False, observed=True).ngroup()
     values = rows[columns].astype(float)
     found = {"seeds": values.groupby(groups).transform("count").min(axis=1)}

@@ -83,7 +83,7 @@ def read_document(path: Path) -> Document:
         root = yaml.compose(text.expandtabs(4), _Loader)
         if root is None:
             raise InputError("the file is empty; `sgpipe init` writes an example")
-        document.data = _Builder(document.lines).build(root, ())
+        document.data = _DataBuilder(document.lines).build(root, ())
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         context = f" ({error.context}, from line {error.context_mark.line + 1})" if error.context_mark else ""
@@ -102,10 +102,10 @@ def read_value(text: str) -> Any:
         root = yaml.compose(text.translate(_TYPOGRAPHY), _Loader)
     except yaml.YAMLError:
         raise InputError(f"{text!r} is not valid YAML") from None
-    return root and _Builder({}).build(root, ())
+    return root and _DataBuilder({}).build(root, ())
 
 
-class _Builder:
+class _DataBuilder:
     def __init__(self, lines: dict[tuple[str, ...], int]) -> None:
         self._lines = lines
         self._values = 0

@@ -10,8 +10,8 @@ from sgpipe.continuum.setting import Setting
 from sgpipe.integrators.settings import Time
 from sgpipe.runs.request import SHARED_KEYS, has_choice_of_order, merged, read_case_and_setting, read_spacing
 from sgpipe.runs.spec import count_sites
-from sgpipe.study.rows import Row
-from sgpipe.study.sweeps import Values, Variant, column_name, columns_of, combinations, swept_lists, with_values
+from sgpipe.study.rows import SweepRow
+from sgpipe.study.sweeps import SweptValues, Variant, column_name, columns_of, combinations, swept_lists, with_values
 from sgpipe.support.errors import InputError, located
 from sgpipe.support.scope import Scope
 from sgpipe.support.validation import known_keys
@@ -20,7 +20,7 @@ _OUTSIDE_THE_CASE = ("time", "spacing", "scheme")
 
 
 @dataclass(frozen=True)
-class Point:
+class SweepPoint:
     """One problem, and the ways in which to solve it."""
 
     case: Case
@@ -32,8 +32,8 @@ class Point:
     row: int | None
 
 
-class Sweep:
-    def __init__(self, keys: Mapping[str, Any], spacings: list[Any], rows: list[Row]) -> None:
+class CaseSweep:
+    def __init__(self, keys: Mapping[str, Any], spacings: list[Any], rows: list[SweepRow]) -> None:
         """`keys` are those of the case, laid over the study's."""
         self._keys, self._spacings, self._rows = keys, spacings, rows
         ordered = dict(sorted(keys.items(), key=lambda item: (item[0] in SHARED_KEYS, item[0] != "length")))
@@ -42,8 +42,8 @@ class Sweep:
             self._time = known_keys(keys.get("time") or {}, Time.model_fields)
         self._time_lists = swept_lists({"time": self._time})
         self._row_paths = list(dict.fromkeys(path for row in rows for path in row.values))
-        self.row_columns = {column_name(path) for path in self._row_paths}
-        if both := self.row_columns & set(map(column_name, [*self._lists, *self._time_lists])):
+        self.set_by_rows = {column_name(path) for path in self._row_paths}
+        if both := self.set_by_rows & set(map(column_name, [*self._lists, *self._time_lists])):
             raise InputError(f"{min(both)} is swept by a list and by the rows; remove one", ("rows",))
         self._times: dict[str, list[Variant[Time]]] = {}
 
@@ -54,10 +54,10 @@ class Sweep:
         return (
             math.prod(map(len, lists))
             * max(1, len(self._rows))
-            * (1 if "spacing" in self.row_columns else len(self._spacings))
+            * (1 if "spacing" in self.set_by_rows else len(self._spacings))
         )
 
-    def points(self) -> Iterator[Point]:
+    def points(self) -> Iterator[SweepPoint]:
         for values in combinations(self._lists):
             for index, row in enumerate(self._rows):
                 try:
@@ -67,7 +67,7 @@ class Sweep:
             if not self._rows:
                 yield self._point(values, None)
 
-    def _point(self, values: Values, row: int | None) -> Point:
+    def _point(self, values: SweptValues, row: int | None) -> SweepPoint:
         own = {path: value for path, value in values.items() if path[0] not in _OUTSIDE_THE_CASE}
         outside = with_values({}, {path: value for path, value in values.items() if path not in own})
         keys = with_values({**self._keys, "time": self._time}, own)
@@ -81,7 +81,7 @@ class Sweep:
             times = self._read_times(keys["time"], scope)
             grids = _grids([outside["spacing"]] if "spacing" in outside else self._spacings, setting.length)
         columns = {name: value for name, value in columns.items() if name != "frame" and value != "null"}
-        return Point(case, setting, times, grids, outside.get("scheme", {}), columns, row)
+        return SweepPoint(case, setting, times, grids, outside.get("scheme", {}), columns, row)
 
     def _read_times(self, mapping: dict[str, Any], scope: Scope) -> list[Variant[Time]]:
         if known := self._times.get(repr(mapping)):

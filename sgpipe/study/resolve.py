@@ -1,4 +1,4 @@
-"""A study document to validated cases, each with its sweep."""
+"""Resolving a study: validating its document, and writing it out again with every default filled in."""
 
 import os
 from collections.abc import Callable, Mapping
@@ -6,25 +6,27 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import yaml
+
 from sgpipe.continuum.cases import KINDS, kind_of
-from sgpipe.integrators.settings import Time
+from sgpipe.continuum.setting import Setting
+from sgpipe.integrators.settings import STEP_KEYS, Time
 from sgpipe.measures.registry import read_analyses
 from sgpipe.runs.request import SHARED_KEYS, merged
 from sgpipe.schemes import registry
 from sgpipe.schemes.definition.base import Scheme
 from sgpipe.study.document import Document
 from sgpipe.study.models import Overrides, Study, safe_name
-from sgpipe.study.points import Sweep
-from sgpipe.study.ranges import count_values, is_range, range_values
-from sgpipe.study.rows import Row, read_rows
-from sgpipe.study.sweeps import Variant, combinations, swept_lists, with_values
+from sgpipe.study.points import CaseSweep
+from sgpipe.study.rows import SweepRow, read_rows
+from sgpipe.study.sweeps import Variant, combinations, count_values, is_range, range_values, swept_lists, with_values
 from sgpipe.support import limits
 from sgpipe.support.errors import InputError, KeyPath, located
-from sgpipe.support.validation import known_keys
+from sgpipe.support.validation import Model, known_keys
 
 
 @dataclass(frozen=True)
-class Choice:
+class ListedScheme:
     scheme: type[Scheme]
     parameters: list[Variant[dict[str, float]]]
     is_named: bool = True  # rather than one of `all`
@@ -34,9 +36,9 @@ class Choice:
 class ResolvedCase:
     name: str
     given: dict[str, Any]  # its own keys, properly spelt, with paths as seen from the working folder
-    schemes: list[Choice]
-    rows: list[Row]
-    sweep: Sweep
+    schemes: list[ListedScheme]
+    rows: list[SweepRow]
+    sweep: CaseSweep
 
 
 def case_key(name: str, given: Mapping[str, Any], inner: KeyPath) -> KeyPath:
@@ -110,8 +112,8 @@ class ResolvedStudy:
         plain = Path(os.path.normpath(given))
         return os.path.relpath(plain if plain.exists() or not given.exists() else given.resolve())
 
-    def _read_schemes(self, entries: list[Any]) -> list[Choice]:
-        chosen: dict[type[Scheme], Choice] = {}
+    def _read_schemes(self, entries: list[Any]) -> list[ListedScheme]:
+        chosen: dict[type[Scheme], ListedScheme] = {}
         for index, entry in enumerate(entries):
             if str(entry).lower() == "all":
                 continue
@@ -125,15 +127,15 @@ class ResolvedStudy:
             chosen = {scheme: self._read_scheme(name, False) for name, scheme in self._available.items()} | chosen
         return list(chosen.values())
 
-    def _read_scheme(self, entry: Any, is_named: bool = True) -> Choice:
+    def _read_scheme(self, entry: Any, is_named: bool = True) -> ListedScheme:
         scheme, given = registry.read_scheme(entry, self._available)
         variants = {}
         for values in combinations(swept_lists(given)):
             parameters = registry.read_parameters(scheme, with_values(given, values))
             variants[repr(parameters)] = Variant(parameters, {key: parameters[key] for key, *_ in values})
-        return Choice(scheme, list(variants.values()), is_named)
+        return ListedScheme(scheme, list(variants.values()), is_named)
 
-    def _read_baseline(self, entry: Any) -> Choice:
+    def _read_baseline(self, entry: Any) -> ListedScheme:
         choice = self._read_scheme(entry)
         if len(choice.parameters) > 1:
             raise InputError("the baseline is one scheme, so it cannot sweep")
@@ -158,12 +160,12 @@ class ResolvedStudy:
             if len(key) != 1 or not any(fixed):
                 column = ".".join(("scheme", *key))
                 raise InputError(f"the column {column!r} is no unswept parameter of a scheme of this case", ("rows",))
-        sweep = Sweep(keys, spacings, rows)
+        sweep = CaseSweep(keys, spacings, rows)
         self._runs += sweep.size * sum(len(choice.parameters) for choice in schemes)
         limits.enforce(self._runs, limits.RUNS, "runs or more in this study", "split it")
         return ResolvedCase(name, given, schemes, rows, sweep)
 
-    def _read_rows(self, given: Any, keys: dict[str, Any], spacings: list[Any]) -> list[Row]:
+    def _read_rows(self, given: Any, keys: dict[str, Any], spacings: list[Any]) -> list[SweepRow]:
         """A list under `parameters` is taken out of `keys`, since it means the same as `rows`."""
         model, source, prefix = KINDS[keys["kind"]], "rows", ""
         if isinstance(keys.get("parameters"), list | tuple):
@@ -182,3 +184,72 @@ class ResolvedStudy:
                 if (key,) in row.values:
                     row.values[key,] = map_paths(row.values[key,], self._from_here)
         return rows
+
+
+class _Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[misc]
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+    def resolve(self, kind: Any, value: Any, implicit: Any) -> Any:
+        """A study's scalars are read as text, so text that looks like a number needs no quotes."""
+        tag = super().resolve(kind, value, implicit)
+        return "tag:yaml.org,2002:str" if tag.endswith((":int", ":float", ":bool")) else tag
+
+
+def _as_text(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {str(key): _as_text(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_as_text(item) for item in value]
+    return None if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def _defaults(model: type[Model]) -> dict[str, Any]:
+    fields = model.model_fields.items()
+    return {key: field.default for key, field in fields if isinstance(field.default, str | int | float)}
+
+
+def _in_text_field(value: Any) -> Any:
+    """A number from Python, in the spelling that a formula gives it; that spelling is in the run's name."""
+    if isinstance(value, list | tuple):
+        return [_in_text_field(item) for item in value]
+    return repr(float(value)) if isinstance(value, int | float) else value
+
+
+def _case(case: ResolvedCase, folder: Path) -> dict[str, Any]:
+    model = KINDS[case.given["kind"]]
+    entry = {"kind": case.given["kind"], **case.given}
+    entry |= {key: value for key, value in _defaults(model).items() if key not in entry}
+    for key, value in entry.items():
+        if key in model.path_keys or (key == "rows" and isinstance(value, str)):
+            entry[key] = map_paths(value, lambda path: os.path.relpath(path, folder))
+        elif key in model.model_fields and model.model_fields[key].annotation is str:
+            entry[key] = _in_text_field(value)
+    if set(model.path_keys) & case.sweep.set_by_rows:  # the rows name files, so they too must be rewritten
+        entry["rows"] = [
+            {".".join(path): os.path.relpath(v, folder) if path[0] in model.path_keys else v for path, v in row.items()}
+            for row, _ in case.rows
+        ]
+    return entry
+
+
+def resolved_text(study: ResolvedStudy, folder: Path) -> str:
+    settings, time = study.settings, dict(study.shared["time"])
+    if "integrator" not in time:
+        time = {"integrator": Time.read({}).integrator, "order": Time.read({}).order} | time
+    resolved = {
+        "name": study.name,
+        "schemes": settings.schemes,
+        "baseline": settings.baseline,
+        "reference": settings.reference,
+        "spacings": study.given["spacings"],
+        **_defaults(Setting),
+        **study.shared,
+        "time": time if time.keys() & STEP_KEYS else time | {"tolerance": "auto"},
+        "checkpoint": settings.checkpoint,
+        "plugins": [os.path.relpath(path, folder) for path in study.plugins],
+        "cases": {case.name: _case(case, folder) for case in study.cases},
+        "analyses": {name: chosen.options for name, chosen in study.measures.items()},
+        "figures": settings.figures.model_dump(mode="json", exclude_none=True),
+    }
+    return yaml.dump(_as_text(resolved), Dumper=_Dumper, sort_keys=False, default_flow_style=None, allow_unicode=True)

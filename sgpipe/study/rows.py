@@ -3,37 +3,37 @@
 import re
 import unicodedata
 from collections.abc import Collection, Iterator, Mapping
-from pathlib import Path as File
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from sgpipe.continuum.readers import rows as readers
-from sgpipe.study.sweeps import Path, column_name
+from sgpipe.study.sweeps import SweptKey, column_name
 from sgpipe.support import limits
 from sgpipe.support.errors import InputError, located, unknown
 from sgpipe.support.validation import choose, describe
 
 
-class Row(NamedTuple):
-    values: dict[Path, Any]
+class SweepRow(NamedTuple):
+    values: dict[SweptKey, Any]
     place: str  # for a message
 
 
-def read_rows(given: Any, entry: Mapping[str, Any], keys: Collection[str], prefix: str = "") -> list[Row]:
+def read_rows(given: Any, entry: Mapping[str, Any], keys: Collection[str], prefix: str = "") -> list[SweepRow]:
     """`given` is a list of mappings or a file. `entry` is the rest of the case, which may have these `keys`."""
-    table = _from_file(File(given)) if isinstance(given, str) else _from_list(given)
+    table = _from_file(Path(given)) if isinstance(given, str) else _from_list(given)
     limits.enforce(len(table), limits.RUNS, "rows", "split the study")
     used = {word for text in _texts([entry, *(row for row, _ in table[:100])]) for word in _words(text)}
-    paths: dict[str, Path] = {}
+    paths: dict[str, SweptKey] = {}
     for row, place in table:
         for name in row:
             if name not in paths:
                 paths[name] = _path(f"{prefix}{name}", entry, keys, used)
         if len({paths[name] for name in row}) < len(row):
             raise InputError(f"{place} sets one value twice, under two of the names {', '.join(row)}")
-    return [Row({paths[name]: value for name, value in row.items()}, place) for row, place in table]
+    return [SweepRow({paths[name]: value for name, value in row.items()}, place) for row, place in table]
 
 
-def _from_file(path: File) -> list[tuple[dict[str, Any], str]]:
+def _from_file(path: Path) -> list[tuple[dict[str, Any], str]]:
     return [(row, f"row {number} under the header of {path}") for number, row in enumerate(readers.read_rows(path), 1)]
 
 
@@ -74,7 +74,7 @@ def _words(text: str) -> list[str]:
     return [name for word in plain.split() for name in (word, re.sub(r"^\d+([eEdD]\d+)?", "", word))]
 
 
-def _path(name: str, entry: Mapping[str, Any], keys: Collection[str], used: set[str]) -> Path:
+def _path(name: str, entry: Mapping[str, Any], keys: Collection[str], used: set[str]) -> SweptKey:
     first, *inner = unicodedata.normalize("NFC", name.strip()).split(".")
     declared = entry.get("parameters") if isinstance(entry.get("parameters"), Mapping) else {}
     try:

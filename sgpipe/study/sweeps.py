@@ -1,18 +1,89 @@
-"""Lists and ranges as sweeps."""
+"""Lists and ranges, such as {from: 0.1, to: 0.5, count: 9}, and the combinations of values that they stand for."""
 
 import json
 from collections.abc import Collection, Iterator, Mapping
+from decimal import Context, Decimal, localcontext
 from itertools import product
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Annotated, Any, Generic, NamedTuple, TypeVar
 
-from sgpipe.study.ranges import count_values, is_range, values_of
+from pydantic import Field
+
 from sgpipe.support import limits
 from sgpipe.support.errors import InputError, located
-from sgpipe.support.validation import number
+from sgpipe.support.validation import Model, Number, Whole, number
 
+_TWELVE_DIGITS = Context(prec=12)
 T = TypeVar("T")
-Path = tuple[str, ...]
-Values = Mapping[Path, Any]
+SweptKey = tuple[str, ...]  # such as ("force", "bias")
+SweptValues = Mapping[SweptKey, Any]
+
+
+class Range(Model):
+    """Both ends count. Give `count` or `step`."""
+
+    start: Number = Field(alias="from", description="The first value.")
+    to: Number = Field(description="The last value.")
+    count: Annotated[Whole, Field(ge=1)] | None = Field(None, description="How many values.")
+    step: Number | None = Field(None, description="Their distance, which must divide the range.")
+    log: bool = Field(False, description="Equal ratios in place of equal distances. It needs `count`.")
+
+
+def is_range(value: Any) -> bool:
+    return isinstance(value, Mapping) and any(str(key).lower() in ("from", "to") for key in value)
+
+
+def range_values(given: Mapping[str, Any]) -> list[float]:
+    """In decimal arithmetic and to 12 digits, so that a finer range finds the runs of a coarser one."""
+    span = Range.read(given)
+    gaps = _count(span) - 1
+    with localcontext(Context(prec=30)):
+        first, last = (Decimal(repr(end)) for end in (span.start, span.to))
+        if span.log:
+            first, last = abs(first).ln(), abs(last).ln()
+        exact = [(first * (gaps - i) + last * i) / gaps for i in range(gaps + 1)] if gaps else [first]
+        if span.log:
+            exact = [value.exp().copy_sign(Decimal(span.start)) for value in exact]
+    values = [float(_TWELVE_DIGITS.plus(value)) + 0.0 for value in exact]
+    if len(set(values)) < len(values):
+        raise InputError(f"{len(values):,} values from {span.start} to {span.to} do not differ within 12 digits")
+    return values
+
+
+def _count(span: Range) -> int:
+    if (span.count is None) == (span.step is None):
+        raise InputError("a range needs either `count` or `step`, as in {from: 0.1, to: 0.5, count: 9}")
+    if span.log and (span.step is not None or not span.start * span.to > 0):
+        raise InputError("a logarithmic range needs `count`, and two ends of one sign", ("log",))
+    if span.step == 0:
+        raise InputError("the step of a range cannot be 0", ("step",))
+    count = span.count or (span.to - span.start) / (span.step or 1) + 1
+    if count < 1:
+        raise InputError(f"this range is empty: steps of {span.step:g} lead away from {span.to:g}", ("step",))
+    limits.enforce(count, limits.RUNS, "values in this range", "take fewer")
+    if abs(count - round(count)) > 1e-9 * count:
+        nearest = span.start + max(round(count - 1), 1) * (span.step or 0)
+        problem = f"{span.step:g} does not divide the range from {span.start:g} to {span.to:g}, and both ends count"
+        raise InputError(f"{problem}; end at {nearest:.12g}, or give `count`", ("step",))
+    if round(count) == 1 and span.start != span.to:
+        raise InputError("both ends count, so a range needs at least two values")
+    return round(count)
+
+
+def count_values(value: Any) -> int:
+    """Count what `values_of` would give, without making the values."""
+    items = value if isinstance(value, list | tuple) else [value]
+    count = sum(_count(Range.read(item)) if is_range(item) else 1 for item in items)
+    limits.enforce(count, limits.RUNS, "values in this list", "take fewer")
+    if not count:
+        raise InputError("this list is empty")
+    return count
+
+
+def values_of(value: Any) -> list[Any]:
+    """What a list, a range, or a list that holds ranges stands for."""
+    count_values(value)
+    items = value if isinstance(value, list | tuple) else [value]
+    return [one for item in items for one in (range_values(item) if is_range(item) else [item])]
 
 
 class Variant(NamedTuple, Generic[T]):
@@ -20,7 +91,7 @@ class Variant(NamedTuple, Generic[T]):
     columns: dict[str, Any]  # the swept values, under their full paths
 
 
-def swept_lists(mapping: Mapping[str, Any], unswept: Collection[str] = ()) -> dict[Path, list[Any]]:
+def swept_lists(mapping: Mapping[str, Any], unswept: Collection[str] = ()) -> dict[SweptKey, list[Any]]:
     """Find the values of each swept key. They are counted first, since a short file can ask for very many."""
     given, count = dict(_swept_entries(mapping, unswept)), 1
     for path, value in given.items():
@@ -34,7 +105,7 @@ def swept_lists(mapping: Mapping[str, Any], unswept: Collection[str] = ()) -> di
     return found
 
 
-def _swept_entries(mapping: Mapping[str, Any], unswept: Collection[str] = ()) -> Iterator[tuple[Path, Any]]:
+def _swept_entries(mapping: Mapping[str, Any], unswept: Collection[str] = ()) -> Iterator[tuple[SweptKey, Any]]:
     for key, value in mapping.items():
         if key in unswept:
             continue
@@ -45,11 +116,11 @@ def _swept_entries(mapping: Mapping[str, Any], unswept: Collection[str] = ()) ->
             yield from (((key, *path), inner) for path, inner in _swept_entries(value))
 
 
-def combinations(lists: Mapping[Path, list[Any]]) -> Iterator[Values]:
+def combinations(lists: Mapping[SweptKey, list[Any]]) -> Iterator[SweptValues]:
     return (dict(zip(lists, values, strict=True)) for values in product(*lists.values()))
 
 
-def with_values(mapping: Mapping[str, Any], values: Values) -> dict[str, Any]:
+def with_values(mapping: Mapping[str, Any], values: SweptValues) -> dict[str, Any]:
     result = dict(mapping)
     for (key, *inner), value in values.items():
         around = result.get(key)
@@ -57,16 +128,16 @@ def with_values(mapping: Mapping[str, Any], values: Values) -> dict[str, Any]:
     return result
 
 
-def column_name(path: Path) -> str:
+def column_name(path: SweptKey) -> str:
     return ".".join(part if path[0] == "parameters" else str(part).lower() for part in path)
 
 
-def columns_of(values: Values, dumped: Mapping[str, Any]) -> dict[str, Any]:
+def columns_of(values: SweptValues, dumped: Mapping[str, Any]) -> dict[str, Any]:
     """Each swept value as its model understood it; or else as it was typed, since a dump may leave it out."""
     return {column_name(path): _cell(path, typed, dumped) for path, typed in values.items()}
 
 
-def _cell(path: Path, typed: Any, dumped: Any) -> Any:
+def _cell(path: SweptKey, typed: Any, dumped: Any) -> Any:
     for key in path:
         dumped = dumped.get(key) if isinstance(dumped, Mapping) else None
     if isinstance(dumped, str | int | float):

@@ -1,11 +1,12 @@
 # Reduce every run with dask, and write the tables.
 rule aggregate:
     input:
+        study.claim,
         study.plan_marker,
         study.batch_markers,
         study.table_sources,
         study=study.path(outputs.STUDY),
-        checks=study.verification,
+        checks=study.schedule.verification,
     output:
         report(study.tables("csv"), caption="../report/table.rst", category="Tables"),
         study.tables("tex"),
@@ -19,7 +20,7 @@ rule aggregate:
         mem_mb=study.analysis_memory,
         runtime=study.analysis_minutes,
     params:
-        scheduler=study.scheduler,
+        scheduler=study.dask_scheduler,
     shell:
         job("aggregate {input.study:q} {threads} :{params.scheduler:q} {input.checks:q}")
 
@@ -27,6 +28,7 @@ rule aggregate:
 # Draw the figures, and write the page. The folder figures/ is no output, since it may hold files of the user's.
 rule figures:
     input:
+        study.claim,
         study.tables("csv"),
         study.sources("report"),
         study=study.path(outputs.STUDY),

@@ -1,4 +1,4 @@
-# Write the study with every default filled in. Later stages read that file.
+# Write the study with every default filled in. The marker tells later stages which stored plan to read.
 rule resolve:
     input:
         study.claim,
@@ -12,15 +12,16 @@ rule resolve:
     conda:
         "../../environment.yml"
     params:
-        text=study.resolved,
+        order=study.schedule.resolve_order,
     # Not `script:`, which fails if the path to Python holds a space.
     shell:
-        job("resolve - {output.study:q} {output.marker:q} < <(printf %s {params.text:q})")
+        job("resolve - {output.study:q} {output.marker:q} < {params.order:q}")
 
 
 # Check the schemes against mathematics.
 rule verify:
     input:
+        study.claim,
         study.sources("schemes", "compiler", "integrators", "verification"),
     output:
         study.path(outputs.VERIFICATION),
@@ -32,6 +33,6 @@ rule verify:
         mem_mb=lambda wildcards, attempt: 1000 * attempt,
         runtime=lambda wildcards, attempt: 10 * attempt,
     params:
-        checks=study.to_verify,
+        order=study.schedule.verify_order,
     shell:
-        job("verify - {output:q} < <(printf %s {params.checks:q})")
+        job("verify - {output:q} < {params.order:q}")

@@ -19,7 +19,7 @@ rule solve:
     params:
         order=study.order,
     shell:
-        job("solve - {resources.attempt} {output:q} < <(printf %s {params.order:q})")
+        job("solve - {resources.attempt} {output:q} < {params.order:q}")
 
 
 # One run that is asked for by its file's name.
@@ -40,4 +40,4 @@ rule solve_one:
     params:
         order=study.order,
     shell:
-        job("solve - {resources.attempt} < <(printf %s {params.order:q})")
+        job("solve - {resources.attempt} < {params.order:q}")

@@ -1,10 +1,15 @@
-"""Panels to a figure of an exact width, in which no text collides.
+"""Drawing a sheet as a figure of an exact width, in which no text collides, and encoding that as a file.
 
 All text is measured first, and the height follows from it. Matplotlib's layout engines need a given height,
 and lay out every tick twice to find their margins. Lengths are in font sizes.
+With the same versions and fonts, the files come out the same byte for byte.
 """
 
+import io
 import math
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,21 +23,26 @@ from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 from matplotlib.markers import TICKDOWN, TICKLEFT
 from matplotlib.ticker import NullLocator
+from PIL import Image
 
-from sgpipe.report.drawing.lettering import LINE, height, width, wrap
 from sgpipe.report.drawing.panels import Curves, Panel
 from sgpipe.report.drawing.scales import Scale, Ticks, minor_ticks, shared, ticks
 from sgpipe.report.drawing.sheet import Sheet, across, room
-from sgpipe.report.drawing.style import GUIDE, PAD, TICK
-from sgpipe.study.figure_settings import FigureSettings
+from sgpipe.report.drawing.style import GUIDE, LINE, PAD, TICK, apply_theme, fonts_for, height, width, wrap
+from sgpipe.study.models import FigureSettings
 
 _EDGE, _GAP, _BAR = 0.4, 1.2, 0.8
 _LEGEND_BESIDE = 17
 _TIGHT: dict[str, Any] = {"frameon": False, "borderpad": 0, "borderaxespad": 0, "labelspacing": 0.35}
+_PIXELS_PER_FONT_SIZE = 24
+_UNDATED: dict[str, dict[str, Any]] = {
+    "pdf": {"CreationDate": None, "Creator": None, "Producer": None},
+    "svg": {"Date": None, "Creator": None},
+}
 
 
 @dataclass
-class _Place:
+class _PlacedPanel:
     """A panel, with the text that it needs around it."""
 
     panel: Panel
@@ -45,7 +55,7 @@ class _Place:
     y_ticks: Ticks = field(default_factory=dict)
 
 
-def _grid(sheet: Sheet, columns: int) -> dict[tuple[int, int], _Place]:
+def _grid(sheet: Sheet, columns: int) -> dict[tuple[int, int], _PlacedPanel]:
     """By line and column. A panel leaves out the text that its neighbour has already."""
     depth, heading = max(map(len, sheet.strips)), sheet.heading
     panels = {
@@ -59,7 +69,7 @@ def _grid(sheet: Sheet, columns: int) -> dict[tuple[int, int], _Place]:
         x = x if isinstance(panel, Curves) and not panel.x.limits else panel.scales[0]
         y = y if isinstance(panel, Curves) and not panel.y.limits else panel.scales[1]
         title = ", ".join(part for part in panel.title if part not in heading and line % depth == 0)
-        grid[line, column] = _Place(panel, x, y, title)
+        grid[line, column] = _PlacedPanel(panel, x, y, title)
     for (line, column), place in grid.items():
         below, left = grid.get((line + 1, column)), grid.get((line, column - 1))
         place.has_x_text = not (below and below.x == place.x)
@@ -95,7 +105,7 @@ def _legend_columns(widths: list[float], space: float) -> int:
     return min(fitting, key=lambda n: math.ceil(len(widths) / n))
 
 
-class _Layout:
+class _FigureLayout:
     def __init__(self, sheet: Sheet, settings: FigureSettings) -> None:
         self.sheet, self.em, self.width = sheet, settings.font_size, room(settings)
         self.columns = across(sheet, settings)
@@ -194,7 +204,7 @@ class _Layout:
         self.boxes[axes] = box
         return axes
 
-    def _paint(self, axes: Axes, place: _Place, x_ticks: Ticks) -> None:
+    def _paint(self, axes: Axes, place: _PlacedPanel, x_ticks: Ticks) -> None:
         x, y = place.x, place.y
         axes.set(**{f"{name}scale": "log" for name, scale in (("x", x), ("y", y)) if scale.log})
         for axis, labels in ((axes.xaxis, x_ticks), (axes.yaxis, place.y_ticks)):
@@ -219,6 +229,36 @@ class _Layout:
             axes.add_artist(Line2D([0] * len(at), at, **look))
 
 
-def arrange(sheet: Sheet, settings: FigureSettings) -> Figure:
-    """Needs the theme, with the sheet's fonts. `figure.axes` are in reading order."""
-    return _Layout(sheet, settings).draw()
+@contextmanager
+def drawn(sheet: Sheet, settings: FigureSettings, pixels: float = _PIXELS_PER_FONT_SIZE) -> Iterator[Figure]:
+    fonts = fonts_for(sheet.texts())
+    apply_theme(settings.font_size, fonts)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the findings say so, once
+        figure = _FigureLayout(sheet, settings).draw()
+        figure.set_dpi((round(settings.inches * 72 / settings.font_size * pixels) + 1e-6) / settings.inches)
+        yield figure
+
+
+def pixels_of(figure: Figure) -> Image.Image:
+    figure.canvas.draw()
+    return Image.fromarray(np.asarray(figure.canvas.buffer_rgba())).convert("RGB")  # type: ignore[attr-defined]
+
+
+def encoded(figure: Figure, form: str, image: Image.Image | None = None) -> bytes:
+    buffer = io.BytesIO()
+    if form == "png":
+        (image or pixels_of(figure)).save(buffer, "png", dpi=(figure.dpi, figure.dpi), compress_level=3)
+    else:
+        figure.savefig(buffer, format=form, dpi=300, metadata=_UNDATED[form])
+    return buffer.getvalue()
+
+
+def preview(image: Image.Image) -> bytes:
+    """With few colours, at a third of the size."""
+    small, buffer = image.quantize(255, Image.Quantize.FASTOCTREE), io.BytesIO()
+    palette = np.array(small.getpalette(), np.uint8).reshape(-1, 3)
+    palette[palette.min(axis=1) > 248] = 255  # the paper has come out as a mean of the lightest colours
+    small.putpalette(palette.tobytes())
+    small.save(buffer, "png")
+    return buffer.getvalue()

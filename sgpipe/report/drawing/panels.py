@@ -56,7 +56,7 @@ def _is_words(values: "pd.Series[Any]") -> bool:
 
 
 @dataclass
-class _OfRows:
+class _PanelOfRows:
     title: tuple[str, ...]
     rows: pd.DataFrame  # a column of words may be categorical, to give their order
     x: Axis
@@ -82,7 +82,7 @@ class _OfRows:
 
 
 @dataclass
-class Curves(_OfRows):
+class Curves(_PanelOfRows):
     styles: Styles
     hue: str = "scheme"  # the column that picks the style
     lines: tuple[str, ...] = ()
@@ -196,7 +196,7 @@ class Curves(_OfRows):
 
 
 @dataclass
-class Cells(_OfRows):
+class Cells(_PanelOfRows):
     """A coloured cell for each row; or a dot, where the rows do not lie on a grid."""
 
     z: str

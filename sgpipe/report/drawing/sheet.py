@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 
 from sgpipe.report.drawing.panels import BAND, Colours, Curves, Panel
 from sgpipe.report.drawing.style import THEORY
-from sgpipe.study.figure_settings import FigureSettings
+from sgpipe.study.models import FigureSettings
 
 _NARROWEST_CURVES, _NARROWEST_MAP = 12, 9  # in font sizes
 _STRIPS_DOWN = {1: 7, 2: 2}  # by the number of panels in a strip

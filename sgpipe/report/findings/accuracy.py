@@ -8,38 +8,38 @@ from sgpipe.analysis.display import ratio
 from sgpipe.continuum.frames import FRAMES
 from sgpipe.measures.definition import Finding
 from sgpipe.report.findings.phrases import has, lines, names, sentence, span, varied
-from sgpipe.report.material import STEPS, Material
-from sgpipe.report.selection import cases, dimensions, finest
+from sgpipe.report.reported_study import ReportedStudy
+from sgpipe.report.selection import finest
 from sgpipe.support.text import count
 
 _AXES = {"spacing": "space", "step": "time", "joint": "space and time together"}
 _CONFIRMED = ["ok", "resolved"]
 _JUDGED = "worst_error_ratio"  # the error at the end alone would depend on the phase at which a run happens to stop
-_SCAN = 5  # values of a swept key
+_SCAN = 5  # from this many values on, a swept key is what the study is about
 
 
-def refines(material: Material) -> bool:
+def refines(study: ReportedStudy) -> bool:
     """Whether orders are the study's question: most of them came out, and no measure is scanned."""
-    orders = material.tables["orders"]
+    orders = study.tables["orders"]
     if not (orders.groupby("axis")["verdict"].agg(lambda verdicts: verdicts.isin(_CONFIRMED).mean()) >= 0.5).any():
         return False
-    if not material.plan.measures:
+    if not study.plan.measures:
         return True
-    parts = (rows for _, rows in cases(material, material.rows("errors")))
-    return all(rows[key].nunique() < _SCAN for rows in parts for key in dimensions(material, rows) if key not in STEPS)
+    coordinates = (coordinate for shape in study.plan.shapes.values() for coordinate in shape.coordinates)
+    return all(len(one.values) < _SCAN for one in coordinates if one.role != "step")
 
 
-def _by_scheme(material: Material, good: pd.DataFrame) -> Iterator[str]:
+def _by_scheme(study: ReportedStudy, good: pd.DataFrame) -> Iterator[str]:
     for _, part in good.groupby(["scheme", "expected"], sort=False, dropna=False):
         measured, expected = part["order"].dropna(), part["expected"].iloc[0]
         found = [f"order {span(measured, '.2f')}"] * bool(len(measured))
         found += ["faster than any power"] * (len(measured) < len(part))
         wanted = "" if pd.isna(expected) else f" (expected {expected:g})"
-        yield f"{material.label(part['scheme'].iloc[0])}: {', or '.join(found)}{wanted}"
+        yield f"{study.label(part['scheme'].iloc[0])}: {', or '.join(found)}{wanted}"
 
 
-def orders(material: Material) -> Iterator[Finding]:
-    table = material.tables["orders"]
+def orders(study: ReportedStudy) -> Iterator[Finding]:
+    table = study.tables["orders"]
     # Where the step shrinks with the spacing, an order in space alone is not what the study asks for.
     table = table[["see-joint" not in codes.split() for codes in table["reason_code"]]] if len(table) else table
     for axis in sorted(("joint", "spacing", "step"), key=lambda axis: -(table["axis"] == axis).sum()):
@@ -50,19 +50,19 @@ def orders(material: Material) -> Iterator[Finding]:
             if len(measured):
                 text += f", at order {span(measured, '.2f')}" + " or faster" * (len(measured) < len(good))
             yield Finding(
-                sentence(text, without and f"{without:,} {has(without)} no such order"), _by_scheme(material, good)
+                sentence(text, without and f"{without:,} {has(without)} no such order"), _by_scheme(study, good)
             )
         for verdict, meaning in (("unexpected", "is not as expected"), ("unreliable", "cannot be trusted")):
             if len(part := rows[rows["verdict"] == verdict]):
                 text = f"The order in {what} {meaning} in {len(part):,} of {len(rows):,} series."
-                yield Finding(text, lines(material, varied(part, "reason_code"), "{reason}"), True)
+                yield Finding(text, lines(study, varied(part, "reason_code"), "{reason}"), True)
 
 
 def _times(ratios: "pd.Series[float]") -> str:
     return " to ".join(dict.fromkeys(ratio(value, 2) for value in (ratios.min(), ratios.max()))) + " times"
 
 
-def _record(material: Material, rows: pd.DataFrame, problems: int) -> str:
+def _record(study: ReportedStudy, rows: pd.DataFrame, problems: int) -> str:
     """Of one scheme against the baseline."""
     known, absent = rows.dropna(subset=_JUDGED), problems - rows["problem"].nunique()
     text = f"more accurate in {(known[_JUDGED] < 1).sum():,} of {len(rows):,}"
@@ -72,15 +72,15 @@ def _record(material: Material, rows: pd.DataFrame, problems: int) -> str:
         text += f", in {_times(timed)} the stepping time"
     if len(empty := rows[rows[_JUDGED].isna()]):
         text += f"; {len(empty):,} {has(len(empty))} no ratio ({names(empty['note'], 2)})"
-    return f"{material.label(rows['scheme'].iloc[0])}: {text}" + f"; not run in {count(absent, 'case')}" * bool(absent)
+    return f"{study.label(rows['scheme'].iloc[0])}: {text}" + f"; not run in {count(absent, 'case')}" * bool(absent)
 
 
-def baseline(material: Material) -> Iterator[Finding]:
-    plan, scheme = material.plan, material.plan.baseline
+def baseline(study: ReportedStudy) -> Iterator[Finding]:
+    plan, scheme = study.plan, study.plan.baseline
     if scheme is None or not plan.uses_reference:
         return
-    rows = finest(material, material.rows("baseline"))
-    runs = [material.runs[file] for file in rows["run"]]
+    rows = finest(study, study.rows("baseline"))
+    runs = [study.runs[file] for file in rows["run"]]
     rows = rows.assign(problem=[run.problem for run in runs])
     problems, rivals = rows["problem"].nunique(), rows.loc[[not run.is_baseline for run in runs]]
     if len(rivals):
@@ -88,9 +88,9 @@ def baseline(material: Material) -> Iterator[Finding]:
         # An empty ratio is no win, and neither is a case in which the scheme did not run.
         winners = [part for part in parts if (part[_JUDGED] < 1).all() and part["problem"].nunique() == problems]
         empty, absent = int(rivals[_JUDGED].isna().sum()), sum(problems - p["problem"].nunique() for p in parts)
-        name = material.label(scheme.name)
+        name = study.label(scheme.name)
         text = f"By the worst error at the finest spacing, {len(winners)} of {count(len(parts), 'scheme')} beat "
-        who = f" ({names(material.label(part['scheme'].iloc[0]) for part in winners)})" * (0 < len(winners) <= 3)
+        who = f" ({names(study.label(part['scheme'].iloc[0]) for part in winners)})" * (0 < len(winners) <= 3)
         text = sentence(
             f"{text}the baseline {name} in every case{who}"
             if empty < len(rivals)
@@ -98,23 +98,23 @@ def baseline(material: Material) -> Iterator[Finding]:
             empty and f"{empty:,} of {count(len(rivals), 'comparison')} {has(empty)} no ratio, which is no win",
             absent and f"{count(absent, 'pairing')} of a scheme and a case did not run",
         )
-        yield Finding(text, [_record(material, part, problems) for part in parts])
+        yield Finding(text, [_record(study, part, problems) for part in parts])
 
 
-def other_frames(material: Material) -> Iterator[Finding]:
-    frame = material.plan.baseline and material.plan.baseline.frame
-    if frame and (others := [scheme for scheme in material.plan.schemes.values() if scheme.frame != frame]):
+def other_frames(study: ReportedStudy) -> Iterator[Finding]:
+    frame = study.plan.baseline and study.plan.baseline.frame
+    if frame and (others := [scheme for scheme in study.plan.schemes.values() if scheme.frame != frame]):
         text = f"{count(len(others), 'scheme')} in another frame than the baseline's {has(len(others))} no ratio."
-        yield Finding(text, [f"{material.label(s.name)} solves {FRAMES[s.frame].equation}" for s in others])
+        yield Finding(text, [f"{study.label(s.name)} solves {FRAMES[s.frame].equation}" for s in others])
 
 
-def drift(material: Material) -> Iterator[Finding]:
-    table = material.tables["drift"]
+def drift(study: ReportedStudy) -> Iterator[Finding]:
+    table = study.tables["drift"]
     if len(known := table.dropna(subset="energy_drift")):
         secular = known[known["energy_trend"] == "secular"]
-        key = next((key for key in material.plan.swept if key.startswith("time.")), "scheme")
+        key = next((key for key in study.plan.swept if key.startswith("time.")), "scheme")
         worst = known.sort_values("energy_drift", ascending=False, kind="stable").drop_duplicates(key)
-        less = ", less the work of the force," * any(run.spec.problem.is_forced for run in material.plan.runs)
+        less = ", less the work of the force," * any(run.spec.problem.is_forced for run in study.plan.runs)
         missing = len(table) - len(known)
         text = sentence(
             f"The lattices' own energies{less} change by at most {known['energy_drift'].max():.1e}",
@@ -122,7 +122,7 @@ def drift(material: Material) -> Iterator[Finding]:
             missing and f"{missing:,} of {count(len(table), 'run')} {has(missing)} no such number",
         )
         details = [
-            *lines(material, worst, f"{{energy_drift:.1e}}, the most for this {key.rpartition('.')[2]}"),
-            *lines(material, secular, "secular drift of {energy_rate:.1e} per unit of time"),
+            *lines(study, worst, f"{{energy_drift:.1e}}, the most for this {key.rpartition('.')[2]}"),
+            *lines(study, secular, "secular drift of {energy_rate:.1e} per unit of time"),
         ]
         yield Finding(text, details)

@@ -1,5 +1,6 @@
-"""Which findings come first."""
+"""Putting all findings in order, and fitting the first of them on one screen of the terminal."""
 
+import textwrap
 from collections.abc import Iterable
 from itertools import islice
 from typing import NamedTuple
@@ -7,9 +8,11 @@ from typing import NamedTuple
 from sgpipe.measures.definition import Finding
 from sgpipe.report.findings import accuracy, outcomes, trouble
 from sgpipe.report.findings.phrases import LISTED
-from sgpipe.report.material import Material
+from sgpipe.report.reported_study import ReportedStudy
 
 _ANSWERS, _OF_A_TOPIC = 5, 3
+_COLUMNS, _LINES = 80, 20  # of 24; the path of the report follows
+_DETAILS_OF_TROUBLE = 2
 
 
 class Findings(NamedTuple):
@@ -26,14 +29,14 @@ def _listed(source: Iterable[Finding]) -> list[Finding]:
     return [finding._replace(details=shortened(finding.details)) for finding in source]
 
 
-def findings(material: Material, refines: bool, missing_characters: str) -> Findings:
-    measured = [_listed(outcomes.of_measure(material, chosen)) for chosen in material.plan.measures.values()]
-    accurate = [_listed(accuracy.orders(material)), _listed(accuracy.baseline(material))]
-    topics, drifts = accurate + measured if refines else measured + accurate, _listed(accuracy.drift(material))
-    every = _listed([*trouble.faults(material), *trouble.measure_notes(material), *trouble.references(material)])
+def findings(study: ReportedStudy, refines: bool, missing_characters: str) -> Findings:
+    measured = [_listed(outcomes.of_measure(study, chosen)) for chosen in study.plan.measures.values()]
+    accurate = [_listed(accuracy.orders(study)), _listed(accuracy.baseline(study))]
+    topics, drifts = accurate + measured if refines else measured + accurate, _listed(accuracy.drift(study))
+    every = _listed([*trouble.faults(study), *trouble.measure_notes(study), *trouble.references(study)])
     every += [finding for topic in topics for finding in topic] + drifts
-    every += _listed([*trouble.notices(material), *accuracy.other_frames(material)])
-    every += trouble.lettering(material, missing_characters)
+    every += _listed([*trouble.notices(study), *accuracy.other_frames(study)])
+    every += trouble.lettering(study, missing_characters)
     # Every topic gets its first sentence before any gets a second.
     calm = [[finding for finding in topic if not finding.needs_attention][:_OF_A_TOPIC] for topic in topics]
     places = sorted((rank, number) for number, topic in enumerate(calm) for rank in range(len(topic)))[:_ANSWERS]
@@ -41,3 +44,44 @@ def findings(material: Material, refines: bool, missing_characters: str) -> Find
     answers += drifts if len(answers) < _OF_A_TOPIC else []
     attention = [finding for finding in every if finding.needs_attention]
     return Findings(attention, answers, [finding for finding in every if finding not in attention + answers])
+
+
+def _wrapped(text: str, mark: str, most: int) -> list[str]:
+    indents = {"initial_indent": mark, "subsequent_indent": " " * len(mark)}
+    return textwrap.wrap(text, _COLUMNS, **indents, max_lines=most, placeholder=" …", break_on_hyphens=False)  # type: ignore[arg-type]
+
+
+def terminal_summary(findings: Findings) -> str:
+    """Sentences come first, and their details fill the room that is left."""
+    every: list[Finding] = [*findings.attention, *findings.answers, *findings.others]
+    blocks = [_wrapped(finding.text, "! " if finding.needs_attention else "- ", 4) for finding in every]
+    room, shown = _LINES - 1, set()
+
+    def add(number: int, lines: list[str]) -> bool:
+        nonlocal room
+        if len(lines) > room:
+            return False
+        blocks[number] += lines if number in shown else []
+        shown.add(number)
+        room -= len(lines)
+        return True
+
+    def add_details(number: int, first: int, last: int | None) -> None:
+        lines = [line for text in list(every[number].details)[first:last] for line in _wrapped(text, "    ", 3)]
+        if number in shown:
+            add(number, lines)
+
+    urgent, main = len(findings.attention), len(findings.attention) + len(findings.answers)
+    for number in range(main):
+        add(number, blocks[number])
+    for detail in range(_DETAILS_OF_TROUBLE):
+        for number in range(urgent):
+            add_details(number, detail, detail + 1)
+    for number in range(main, len(every)):
+        add(number, blocks[number])
+    for number in range(urgent, len(every)):  # a whole list or none, since a part would pass for the whole
+        add_details(number, 0, None)
+    lines = [line for number in sorted(shown) for line in blocks[number]]
+    if hidden := len(every) - len(shown):
+        lines.append(f"The report has {hidden} more.")
+    return "\n".join(lines) + "\n"

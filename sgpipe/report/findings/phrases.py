@@ -5,16 +5,16 @@ from typing import Any
 
 import pandas as pd
 
-from sgpipe.report.material import Material
+from sgpipe.report.reported_study import ReportedStudy
 
 LISTED = 100
 
 
-def lines(material: Material, rows: pd.DataFrame, say: str | Callable[[Mapping[Any, Any]], str]) -> Iterator[str]:
+def lines(study: ReportedStudy, rows: pd.DataFrame, say: str | Callable[[Mapping[Any, Any]], str]) -> Iterator[str]:
     """A line for each of the first rows. `say` is a template of the columns, or a function of a row."""
     for row in rows.head(LISTED - 1).to_dict("records"):
         text = say.format_map(row) if isinstance(say, str) else say(row)
-        yield ": ".join(filter(None, [material.name(row), "; ".join(text.splitlines())]))
+        yield ": ".join(filter(None, [study.name(row), "; ".join(text.splitlines())]))
     if len(rows) >= LISTED:
         yield f"and {len(rows) - LISTED + 1:,} more; see the tables"
 

@@ -8,40 +8,41 @@ from sgpipe.measures.definition import Measure
 from sgpipe.report import captions
 from sgpipe.report.drawing.panels import Curves, Panel
 from sgpipe.report.drawing.sheet import Sheet
-from sgpipe.report.material import GRID, SEED, Material
+from sgpipe.report.reported_study import ASKED_SPACING, ReportedStudy
 from sgpipe.report.selection import averaged, cases, is_ensemble, spread, variants
 from sgpipe.report.sheets.sweeps import over_sweep
+from sgpipe.study.shape import SEED
 from sgpipe.support.charts import Axis, Chart
 
 _STRIPS = 12
 _DECADES = 1e3  # a positive quantity that spans more gets a logarithmic axis
 
 
-def along(material: Material, rows: pd.DataFrame, chart: Chart) -> Iterator[Sheet]:
+def along(study: ReportedStudy, rows: pd.DataFrame, chart: Chart) -> Iterator[Sheet]:
     """Curves within each run, such as those in time."""
     assert chart.x
     strips: list[list[Panel]] = []
-    caption, spacings = chart.caption, [] if chart.x.column == "spacing" else [GRID]
-    every = cases(material, rows, 6)
+    caption, spacings = chart.caption, [] if chart.x.column == "spacing" else [ASKED_SPACING]
+    every = cases(study, rows, 6)
     for case in every:
-        keys = [key for key in material.axes(case[1]) if key != SEED or chart.points]
-        is_plain = len(chart.y) == 1 and len(every) == 1 and not chart.panels and rows[GRID].nunique() == 1
-        parts = list(variants(material, case, keys, 6 if is_plain else 3))
+        keys = [key for key in study.axes(case[1]) if key != SEED or chart.points]
+        is_plain = len(chart.y) == 1 and len(every) == 1 and not chart.panels and rows[ASKED_SPACING].nunique() == 1
+        parts = list(variants(study, case, keys, 6 if is_plain else 3))
         placed = []
         for number, (title, part) in enumerate(parts):
             part = chart.prepare(part) if chart.prepare else part
-            if is_ensemble(material, part) and not chart.points:
+            if is_ensemble(study, part) and not chart.points:
                 within = [chart.x.column, *chart.lines, *chart.panels]
-                part = averaged(material, part, [y.column for y in chart.y], within)
+                part = averaged(study, part, [y.column for y in chart.y], within)
                 caption = f"{chart.caption} {captions.ENSEMBLE}"
             part = part.sort_values("spacing", ascending=False, kind="stable")
-            for i, one in enumerate(variants(material, (title, part), spacings, 3 if len(parts) == 1 else 2)):
-                placed += [((j, i, number), own) for j, own in enumerate(variants(material, one, chart.panels, 4))]
+            for i, one in enumerate(variants(study, (title, part), spacings, 3 if len(parts) == 1 else 2)):
+                placed += [((j, i, number), own) for j, own in enumerate(variants(study, one, chart.panels, 4))]
         for _, (title, part) in sorted(placed, key=lambda item: item[0]):
             if len(part):
                 strips.append(
                     [
-                        Curves(title, part, chart.x, y, material.styles, "scheme", chart.lines, chart.points)
+                        Curves(title, part, chart.x, y, study.styles, "scheme", chart.lines, chart.points)
                         for y in chart.y
                     ]
                 )
@@ -55,9 +56,9 @@ def _axis(rows: pd.DataFrame, column: str, label: str) -> Axis:
     return Axis(column, label, log=bool(is_wide))
 
 
-def _charts(material: Material, measure: Measure) -> Iterator[Chart]:
+def _charts(study: ReportedStudy, measure: Measure) -> Iterator[Chart]:
     """What a measure says of each run comes first, in its own order."""
-    tables = material.tables
+    tables = study.tables
     declared = {y.column: chart for chart in measure.charts if chart.table == "measures" for y in chart.y}
     guides = {y.guide for chart in declared.values() for y in chart.y}
     own = {column: found for column, found in tables.measured.items() if found.measure == measure.name}
@@ -81,17 +82,17 @@ def _charts(material: Material, measure: Measure) -> Iterator[Chart]:
                 yield Chart(name if alone else f"{name}-{column}", f"{measure.label}.", name, (y,), x, points=several)
 
 
-def sheets(material: Material) -> Iterator[Sheet]:
-    for chosen in material.plan.measures.values():
-        for chart in _charts(material, chosen.measure):
-            if chart.table not in material.tables or not len(rows := material.rows(chart.table)):
+def sheets(study: ReportedStudy) -> Iterator[Sheet]:
+    for chosen in study.plan.measures.values():
+        for chart in _charts(study, chosen.measure):
+            if chart.table not in study.tables or not len(rows := study.rows(chart.table)):
                 continue
-            chart = chart._replace(y=tuple(y._replace(label=material.label(y.column, y.label)) for y in chart.y))
+            chart = chart._replace(y=tuple(y._replace(label=study.label(y.column, y.label)) for y in chart.y))
             if chart.x:
-                yield from along(material, rows, chart)
+                yield from along(study, rows, chart)
                 continue
-            rows, kinds = chart.prepare(rows) if chart.prepare else rows, material.tables.layouts[chart.table].kinds
+            rows, kinds = chart.prepare(rows) if chart.prepare else rows, study.tables.layouts[chart.table].kinds
             for y in chart.y:
                 kind = "number" if chart.points or chart.lines or y.guide else kinds.get(y.column, "number")
                 if y.column in rows:
-                    yield from over_sweep(material, rows, chart._replace(y=(y,)), kind)
+                    yield from over_sweep(study, rows, chart._replace(y=(y,)), kind)

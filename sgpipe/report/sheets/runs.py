@@ -9,13 +9,14 @@ import pandas as pd
 
 from sgpipe.analysis.trend import relative_changes
 from sgpipe.report import captions
+from sgpipe.report.density import active_cells, density_colours, read_density
 from sgpipe.report.drawing.panels import Panel, Picture
 from sgpipe.report.drawing.sheet import Sheet
-from sgpipe.report.fields import active_cells, density_colours, read_density
-from sgpipe.report.material import GRID, SEED, Material
+from sgpipe.report.reported_study import ASKED_SPACING, ReportedStudy
 from sgpipe.report.selection import Part, cases, finest, spread, variants
 from sgpipe.report.sheets.measures import along
 from sgpipe.runs.storage import open_run
+from sgpipe.study.shape import SEED
 from sgpipe.support.charts import Axis, Chart
 
 _PICTURES = 6
@@ -25,44 +26,46 @@ _CELLS = 240
 _DRIFTS = {"energy": "drift of the lattice's energy", "continuum_energy": "drift of the continuum energy"}
 
 
-def _open(material: Material, file: str) -> AbstractContextManager[Any]:
-    return open_run(material.folder / file, material.runs[file].spec.fingerprint)
+def _open(study: ReportedStudy, file: str) -> AbstractContextManager[Any]:
+    return open_run(study.folder / file, study.runs[file].spec.fingerprint)
 
 
-def _finished(material: Material) -> pd.DataFrame:
-    rows = material.rows("errors")
-    return finest(material, rows[rows["status"] == "ok"])
+def _finished(study: ReportedStudy) -> pd.DataFrame:
+    rows = study.rows("errors")
+    return finest(study, rows[rows["status"] == "ok"])
 
 
-def energy_drift(material: Material) -> Iterator[Sheet]:
+def energy_drift(study: ReportedStudy) -> Iterator[Sheet]:
     def histories(rows: pd.DataFrame) -> pd.DataFrame:
         if SEED in rows:
             rows = rows[rows[SEED].isna() | rows[SEED].isin(spread(rows[SEED].dropna().unique(), _SEEDS))]
         found = []
         for file in rows["run"]:
-            with _open(material, file) as run:
+            with _open(study, file) as run:
                 t, changes = run["t_sample"][:], relative_changes(run)
             worst = {f"{name}_drift": np.maximum.accumulate(np.abs(changes.get(name, t * np.nan))) for name in _DRIFTS}
             found.append(pd.DataFrame({"run": file, "t": t, **{k: np.maximum(v, 1e-16) for k, v in worst.items()}})[1:])
-        return rows[["scheme", "case", *material.axes(rows), "spacing", GRID, "run"]].merge(pd.concat(found), on="run")
+        return rows[["scheme", "case", *study.axes(rows), "spacing", ASKED_SPACING, "run"]].merge(
+            pd.concat(found), on="run"
+        )
 
-    rows, drifts = _finished(material), material.tables["drift"]
-    is_forced = any(run.spec.problem.is_forced for run in material.plan.runs)
+    rows, drifts = _finished(study), study.tables["drift"]
+    is_forced = any(run.spec.problem.is_forced for run in study.plan.runs)
     ys = tuple(
-        Axis(f"{name}_drift", material.label(f"{name}_drift", label + " less work" * is_forced), log=True)
+        Axis(f"{name}_drift", study.label(f"{name}_drift", label + " less work" * is_forced), log=True)
         for name, label in _DRIFTS.items()
         if drifts[f"{name}_drift"].notna().any()
     )
     caption = f"{captions.FIGURES['energy-drift']} {captions.WORK * is_forced}".strip()
     if ys:
-        yield from along(material, rows, Chart("energy-drift", caption, "", ys, Axis("t", "time t"), histories))
+        yield from along(study, rows, Chart("energy-drift", caption, "", ys, Axis("t", "time t"), histories))
 
 
-def _space_time(material: Material, part: Part) -> Sheet:
+def _space_time(study: ReportedStudy, part: Part) -> Sheet:
     title, rows = part[0], part[1].head(_SCHEMES)
     densities = []
     for file in rows["run"]:
-        with _open(material, file) as run:
+        with _open(study, file) as run:
             densities.append(read_density(run))
     edges = active_cells(densities, _CELLS)
     pictures = [density.within(edges) for density in densities]
@@ -72,14 +75,14 @@ def _space_time(material: Material, part: Part) -> Sheet:
     panels: list[Panel] = []
     for row, density, values in zip(rows.to_dict("records"), densities, pictures, strict=True):
         frame = () if row["frame"] == "lab" or row["frame"] in row["scheme"] else (f"{row['frame']} frame",)
-        words = (material.label(row["scheme"]), *frame, *title, material.setting(GRID, row[GRID]))
+        words = (study.label(row["scheme"]), *frame, *title, study.setting(ASKED_SPACING, row[ASKED_SPACING]))
         keys = {key: row[key] for key in ("scheme", "run")}
         panels.append(Picture(words, keys, (edges[1:] + edges[:-1]) / 2, density.t, values, colours))
     return Sheet("space-time", caption, [[panel] for panel in panels], aspect=0.75)
 
 
-def space_time(material: Material) -> Iterator[Sheet]:
+def space_time(study: ReportedStudy) -> Iterator[Sheet]:
     """Of the run in the middle of each case's sweep."""
-    for case in cases(material, _finished(material), _PICTURES):
-        choices = list(variants(material, case, material.axes(case[1]), 3))
-        yield _space_time(material, choices[(len(choices) - 1) // 2])
+    for case in cases(study, _finished(study), _PICTURES):
+        choices = list(variants(study, case, study.axes(case[1]), 3))
+        yield _space_time(study, choices[(len(choices) - 1) // 2])

@@ -19,8 +19,8 @@ from sgpipe.report.drawing.panels import (
     colours_of_words,
 )
 from sgpipe.report.drawing.sheet import Sheet
-from sgpipe.report.material import GRID, Material
-from sgpipe.report.selection import Part, apart_by_seeds, averaged, cases, dimensions, given, spread, variants
+from sgpipe.report.reported_study import ASKED_SPACING, ReportedStudy, given
+from sgpipe.report.selection import Part, apart_by_seeds, averaged, cases, spread, variants
 from sgpipe.support.charts import Axis, Chart
 
 _PANELS = 24
@@ -28,9 +28,9 @@ _WORDS = 12  # more colours cannot be told apart
 _OTHER = "(others)"
 
 
-def swept_axis(material: Material, rows: pd.DataFrame, key: str) -> Axis:
+def swept_axis(study: ReportedStudy, rows: pd.DataFrame, key: str) -> Axis:
     """Logarithmic, if the values are more even that way."""
-    label = material.label(key, {"spacing": "spacing Δ", GRID: "spacing Δ"}.get(key, ""))
+    label = study.label(key, {"spacing": "spacing Δ", ASKED_SPACING: "spacing Δ"}.get(key, ""))
     if not pd.api.types.is_numeric_dtype(rows[key]):
         return Axis(key, label)
     values = np.unique(rows[key].dropna().to_numpy(float))
@@ -48,76 +48,77 @@ def as_words(values: "pd.Series[Any]") -> "pd.Series[Any]":
     return known.map(words).astype(pd.CategoricalDtype(list(dict.fromkeys(words.values())))).reindex(values.index)
 
 
-def _bands(material: Material, rows: pd.DataFrame, key: str) -> tuple[pd.DataFrame, Axis]:
+def _bands(study: ReportedStudy, rows: pd.DataFrame, key: str) -> tuple[pd.DataFrame, Axis]:
     """A band for each scheme or spacing."""
     if key == "scheme":
-        names = {name: style["label"] for name, style in material.styles.items() if (rows[key] == name).any()}
+        names = {name: style["label"] for name, style in study.styles.items() if (rows[key] == name).any()}
         clash = len(set(names.values())) < len(names)
         words = {name: name if clash else label for name, label in names.items()}
         return rows.assign(**{BAND: pd.Categorical(rows[key].map(words), list(words.values()))}), Axis(BAND, "")
     words = {value: exact(value, 4) for value in sorted(rows[key].unique())}
     bands = pd.Categorical(rows[key].map(words), list(dict.fromkeys(words.values())))
-    return rows.assign(**{BAND: bands}), Axis(BAND, material.label("spacing", "spacing Δ"))
+    return rows.assign(**{BAND: bands}), Axis(BAND, study.label("spacing", "spacing Δ"))
 
 
-def _maps(material: Material, case: Part, keys: list[str], z: str, colours: Colours, most: int) -> Iterator[Panel]:
+def _maps(study: ReportedStudy, case: Part, keys: list[str], z: str, colours: Colours, most: int) -> Iterator[Panel]:
     """Over two keys. With fewer, the spacings and then the schemes take their place."""
     rows = case[1]
-    spare = [GRID, "scheme"] if rows[GRID].nunique() > 1 or not keys else ["scheme", GRID]
+    spare = [ASKED_SPACING, "scheme"] if rows[ASKED_SPACING].nunique() > 1 or not keys else ["scheme", ASKED_SPACING]
     x, y, *others = [*keys, *spare]
-    by_scheme = variants(material, case, ["scheme"] * ("scheme" in others), _PANELS)
+    by_scheme = variants(study, case, ["scheme"] * ("scheme" in others), _PANELS)
     split = [key for key in others if key != "scheme"]
     each = max(2, most // rows["scheme"].nunique()) if "scheme" in others else most
-    for title, part in (part for scheme in by_scheme for part in variants(material, scheme, split, each)):
+    for title, part in (part for scheme in by_scheme for part in variants(study, scheme, split, each)):
         part = part[given(part[x]) & given(part[y])]
         if not len(part):
             continue
         if x in spare:
             part = part.assign(**{x: as_words(part[x].map(lambda value: float(f"{value:.4g}")))})
-        part, up = _bands(material, part, y) if y in spare else (part, swept_axis(material, part, y))
-        yield Cells(title, part, swept_axis(material, part, x), up, z, colours)
+        part, up = _bands(study, part, y) if y in spare else (part, swept_axis(study, part, y))
+        yield Cells(title, part, swept_axis(study, part, x), up, z, colours)
 
 
-def _curves(material: Material, case: Part, keys: list[str], y: Axis, chart: Chart, most: int) -> Iterator[Panel]:
+def _curves(study: ReportedStudy, case: Part, keys: list[str], y: Axis, chart: Chart, most: int) -> Iterator[Panel]:
     """Over one key, or else over the spacings. Words have no order, so they get dots, one above the other."""
-    x, *others = [*keys, GRID]
-    is_lone = not keys and case[1][GRID].nunique() == 1
-    for title, part in variants(material, case, [*([GRID] if is_lone else others), *chart.panels], most):
+    x, *others = [*keys, ASKED_SPACING]
+    is_lone = not keys and case[1][ASKED_SPACING].nunique() == 1
+    for title, part in variants(study, case, [*([ASKED_SPACING] if is_lone else others), *chart.panels], most):
         if is_lone:
-            part, up = _bands(material, part, "scheme")
-            yield Curves(title, part, y, up, material.styles, lines=chart.lines, points=True)
+            part, up = _bands(study, part, "scheme")
+            yield Curves(title, part, y, up, study.styles, lines=chart.lines, points=True)
         elif not pd.api.types.is_numeric_dtype(part[x]):
             part = part.assign(**{x: part[x].where(given(part[x]), "(none)")})
-            yield Curves(title, part, y, swept_axis(material, part, x), material.styles, lines=chart.lines, points=True)
+            yield Curves(title, part, y, swept_axis(study, part, x), study.styles, lines=chart.lines, points=True)
         else:
-            across, part = swept_axis(material, part, "spacing" if x == GRID else x), part.sort_values(x, kind="stable")
-            yield Curves(title, part, across, y, material.styles, lines=chart.lines, points=chart.points)
+            across, part = (
+                swept_axis(study, part, "spacing" if x == ASKED_SPACING else x),
+                part.sort_values(x, kind="stable"),
+            )
+            yield Curves(title, part, across, y, study.styles, lines=chart.lines, points=chart.points)
 
 
-def _shares(material: Material, rows: pd.DataFrame, chart: Chart) -> Iterator[Sheet]:
+def _shares(study: ReportedStudy, rows: pd.DataFrame, chart: Chart) -> Iterator[Sheet]:
     """Words have no mean, but the share of the seeds that gave each has one."""
     y = chart.y[0]
     for word in rows.loc[given(rows[y.column]), y.column].value_counts().index[:4]:
-        label = f"share of seeds with {material.label(y.column)} = {word}"
+        label = f"share of seeds with {study.label(y.column)} = {word}"
         share = Axis(f"{y.column}_share", label, limits=lambda _: (-0.05, 1.05))
         shares = rows.assign(**{share.column: (rows[y.column] == word).where(given(rows[y.column])).astype(float)})
-        yield from over_sweep(material, shares, chart._replace(y=(share,)))
+        yield from over_sweep(study, shares, chart._replace(y=(share,)))
 
 
-def over_sweep(material: Material, rows: pd.DataFrame, chart: Chart, kind: str = "number") -> Iterator[Sheet]:
+def over_sweep(study: ReportedStudy, rows: pd.DataFrame, chart: Chart, kind: str = "number") -> Iterator[Sheet]:
     """The first of the chart's quantities. Means over seeds get other figures than single runs."""
-    plain, seeded = apart_by_seeds(material, rows)
-    yield from _over_sweep(material, plain, chart, kind)
+    plain, seeded = apart_by_seeds(study, rows)
+    yield from _over_sweep(study, plain, chart, kind)
     if seeded and kind == "word":
-        yield from _shares(material, pd.concat(seeded), chart)
+        yield from _shares(study, pd.concat(seeded), chart)
     elif seeded:
-        means = averaged(material, pd.concat(seeded), [chart.y[0].column], [*chart.lines, *chart.panels])
-        yield from _over_sweep(
-            material, means, chart._replace(caption=f"{chart.caption} {captions.ENSEMBLE}"), "number"
-        )
+        means = averaged(study, pd.concat(seeded), [chart.y[0].column], [*chart.lines, *chart.panels])
+        yield from _over_sweep(study, means, chart._replace(caption=f"{chart.caption} {captions.ENSEMBLE}"), "number")
 
 
-def _over_sweep(material: Material, rows: pd.DataFrame, chart: Chart, kind: str) -> Iterator[Sheet]:
+def _over_sweep(study: ReportedStudy, rows: pd.DataFrame, chart: Chart, kind: str) -> Iterator[Sheet]:
     y, caption = chart.y[0], chart.caption
     if not given(rows[y.column]).any():
         return
@@ -129,28 +130,26 @@ def _over_sweep(material: Material, rows: pd.DataFrame, chart: Chart, kind: str)
             words = words.cat.add_categories(_OTHER).where(words.isin(common) | words.isna(), _OTHER)
             words = words.cat.set_categories([*common, _OTHER])
         rows = rows.assign(**{y.column: words})
-    parts = cases(
-        material, rows[rows["case"].isin(rows.loc[given(rows[y.column]), "case"])] if "case" in rows else rows
-    )
+    parts = cases(study, rows[rows["case"].isin(rows.loc[given(rows[y.column]), "case"])] if "case" in rows else rows)
     most = max(2, _PANELS // len(parts))
     curves: list[Panel] = []
     maps: dict[Axis, list[tuple[Part, list[str]]]] = {}
     for part in parts:
-        keys = dimensions(material, part[1])
+        keys = [coordinate.key for coordinate in study.coordinates(part[1])]
         has_guide = y.guide and part[1][y.guide].notna().any()  # which only a curve can show
         if is_outcome or (len(keys) > 1 and not (has_guide or chart.lines or chart.points or chart.panels)):
             maps.setdefault(y, []).append((part, keys))
             if ERROR.format(y.column) in rows:
                 maps.setdefault(Axis(ERROR.format(y.column), f"standard error of {y.label}"), []).append((part, keys))
         else:
-            curves += _curves(material, part, keys, y, chart, min(most, 12))
+            curves += _curves(study, part, keys, y, chart, min(most, 12))
     for z, chosen in maps.items():
         if is_outcome:
             colours = colours_of_words(z.label, list(rows[z.column].cat.categories))
         else:
             colours = colours_of_numbers(z, pd.concat(part[1][z.column] for part, _ in chosen).astype(float))
         for part, keys in chosen:
-            panels = spread(list(_maps(material, part, keys, z.column, colours, most)), _PANELS)
+            panels = spread(list(_maps(study, part, keys, z.column, colours, most)), _PANELS)
             blank = f" {captions.BLANK}" * bool(part[1][z.column].isna().any())
             if panels:
                 yield Sheet(chart.name, caption + blank, [[panel] for panel in panels], aspect=0.8)

@@ -12,38 +12,28 @@ from sgpipe.analysis.tables import Tables
 from sgpipe.report.drawing.scales import shortened
 from sgpipe.report.drawing.style import Styles, scheme_style
 from sgpipe.schemes import registry
-from sgpipe.study.plan import Run, plan_file
+from sgpipe.study.shape import Dimension, SweepShape, ensembles_of
+from sgpipe.study.stored_plan import load_plan
 
-GRID = "asked_spacing"  # the actual one changes a little with the length
-SEED = "force.seed"
-STEPS = ("time.step", "time.courant")
-_NAMES = {"spacing": "Δ", GRID: "Δ"}
-
-
-def _ensembles(runs: list[Run]) -> dict[str, str]:
-    """For the file of each run, that of the first run which differs from it in nothing but the seed."""
-    firsts: dict[Any, str] = {}
-    found = {}
-    for run in runs:
-        others = frozenset((key, value) for key, value in run.columns.items() if key != SEED)
-        alike = (run.case, run.spec.scheme.name, run.spacing, others)
-        found[run.file] = firsts.setdefault(alike, run.file) if SEED in run.columns else run.file
-    return found
+ASKED_SPACING = "asked_spacing"  # a column that `rows` adds; the actual spacing changes a little with the length
+_NAMES = {"spacing": "Δ", ASKED_SPACING: "Δ"}
 
 
-class Material:
-    def __init__(self, study: Path) -> None:
-        self.plan, self.folder = plan_file(study), study.parent
+def given(values: "pd.Series[Any]") -> "pd.Series[bool]":
+    """Tell which cells of a column are not empty."""
+    return values.notna() if pd.api.types.is_numeric_dtype(values) else values.notna() & (values != "")
+
+
+class ReportedStudy:
+    """The plan and the tables of a finished study, and the labels that the user wants for its names."""
+
+    def __init__(self, folder: Path) -> None:
+        self.plan, self.folder = load_plan(folder), folder
         self.settings = self.plan.figures
         self.tables = Tables(self.folder)
         self.runs = {run.file: run for run in self.plan.runs}
-        self.ensembles = _ensembles(self.plan.runs)
-        self._axes: dict[str, dict[str, None]] = {}
-        for run in self.plan.runs:
-            axes = self._axes.setdefault(run.case, {})
-            axes.update(dict.fromkeys(run.axes))
-            if self.ensembles[run.file] != run.file:  # also where `rows` set the seeds
-                axes[SEED] = None
+        self._first_runs = ensembles_of(self.plan.runs)
+        self.ensembles = {file: first.file for file, first in self._first_runs.items()}  # each named by its first run
 
     @cached_property
     def styles(self) -> Styles:
@@ -55,28 +45,38 @@ class Material:
         """A table, with the sweep's dimensions that only the plan knows."""
         table = self.tables[name]
         if "run" not in table:
-            return table.assign(**{GRID: table["spacing"]})
+            return table.assign(**{ASKED_SPACING: table["spacing"]})
         return table.join(self._places[[column for column in self._places if column not in table]], on="run")
 
     @cached_property
     def _places(self) -> pd.DataFrame:
         # The rows of an ensemble count as its first, so that its seeds are a dimension as those of a list are.
-        rows = [self.runs[first].axes.get("row") for first in self.ensembles.values()]
-        places = {GRID: [run.spacing for run in self.plan.runs], "row": rows}
+        rows = [first.axes.get("row") for first in self._first_runs.values()]
+        places = {ASKED_SPACING: [run.spacing for run in self.plan.runs], "row": rows}
         return pd.DataFrame(places, index=list(self.runs), dtype=float).dropna(axis=1, how="all")
 
     @property
     def merges_rows(self) -> bool:
         """Whether the column `row` differs from the study's own numbering, since some rows form an ensemble."""
-        rows = {file: run.axes.get("row") for file, run in self.runs.items()}
-        return any(rows[file] != rows[first] for file, first in self.ensembles.items())
+        return any(self.runs[file].axes.get("row") != first.axes.get("row") for file, first in self._first_runs.items())
 
     def axes(self, rows: pd.DataFrame) -> list[str]:
-        """The columns that these rows are swept over; derived ones are not among them."""
-        cases = rows["case"].unique() if "case" in rows else self._axes
-        return list(
-            dict.fromkeys(key for case in cases for key in self._axes[case] if key in rows and key != "spacing")
-        )
+        """Return the keys that the cases of these rows sweep, but for the spacing. "row" stands for what rows set."""
+        dimensions = (dimension for shape in self._shapes_of(rows) for dimension in shape.dimensions)
+        return list(dict.fromkeys(one.key for one in dimensions if one.role != "spacing" and one.key in rows))
+
+    def coordinates(self, rows: pd.DataFrame) -> list[Dimension]:
+        """Return what the rows of one case can be drawn against, numbers before words and the longest first.
+
+        A table may lack some runs, as when they failed. A key of which that leaves only one value is left out.
+        """
+        declared = {one.key: one for shape in self._shapes_of(rows) for one in shape.coordinates if one.key in rows}
+        present = [one for key, one in declared.items() if rows.loc[given(rows[key]), key].nunique() > 1]
+        return sorted(present, key=lambda one: (not one.is_numeric, -len(one.values)))
+
+    def _shapes_of(self, rows: pd.DataFrame) -> list[SweepShape]:
+        """Return the shapes of the rows' cases. A table of lattices names no case, and belongs to all."""
+        return [self.plan.shapes[case] for case in (rows["case"].unique() if "case" in rows else self.plan.shapes)]
 
     def label(self, name: str, otherwise: str = "") -> str:
         """What the user wants printed for a name. A parameter may go by its bare name."""
@@ -92,7 +92,8 @@ class Material:
 
     def name(self, row: Mapping[Any, Any]) -> str:
         """Of the run or the series that a row belongs to."""
-        axes = self._axes.get(row.get("case", ""), {})
+        shape = self.plan.shapes.get(row.get("case", ""))
+        axes = [dimension.key for dimension in shape.dimensions] if shape else []
         keys = [key for key in self.plan.swept if key in axes or "row" in axes or not axes]
         values = ", ".join(self.setting(key, row[key]) for key in (*keys, "spacing") if exact(row.get(key)))
         subject = " on ".join(self.label(row[key]) for key in ("scheme", "case") if key in row)
