@@ -1,1 +1,1 @@
-"""The continuum problem: frames, exact solutions, and the formulas and files of users."""
+"""The continuum problem: its frame, domain, force and initial data, and its exact solutions."""

@@ -24,6 +24,8 @@ class End(NamedTuple):
 
 @dataclass(frozen=True)
 class Domain:
+    """An interval of x, which is closed to a ring or has a condition at each end."""
+
     length: float
     x_min: float | None = None  # by default −length/2
     ends: tuple[End, End] | None = None  # left and right; None on a ring
@@ -53,17 +55,17 @@ class Domain:
         return self.left + self.length
 
     def sites(self, count: int) -> Array:
-        """The points at which a run with `count` = length / spacing is stored. A segment has one more."""
+        """Return the points at which a run with `count` = length / spacing is stored. A segment has one more."""
         if self.is_ring:
             return sites(self.length, count) + self.middle
         return np.concatenate([[self.left], sites(self.length, count)[1:] + self.middle, [self.right]])
 
     def resample(self, u: Array, winding: int, count: int) -> Array:
-        """A stored snapshot, interpolated to `sites(count)`."""
+        """Interpolate a stored snapshot to `sites(count)`, by Fourier series."""
         return resample(u, winding, count) if self.is_ring else Mirror.of(self, u[[0, -1]]).resample(u, count)
 
     def mean(self, values: Array) -> Array:
-        """Over the sites, which are the last axis. The end of a segment counts half."""
+        """Average over the sites, which are the last axis. Each end of a segment counts half."""
         return values.mean(axis=-1) if self.is_ring else np.trapezoid(values) / (values.shape[-1] - 1)
 
 
@@ -71,7 +73,10 @@ _ON_END = 1e-13  # a point this near to an end, in lengths of the segment, is on
 
 
 class Fold(NamedTuple):
-    """U at points of the ring is `sign · U(x) + offset`. On an end, each is the mean of its two sides."""
+    """How points of the ring map to the segment: U there is `sign · U(x) + offset`.
+
+    For a point on an end, each factor is the mean of its values on the two sides.
+    """
 
     x: Array  # on the segment
     sign: Array
@@ -81,22 +86,27 @@ class Fold(NamedTuple):
 
 @dataclass(frozen=True)
 class Mirror:
+    """The ring that a segment forms with its mirror images."""
+
     domain: Domain
     ends: tuple[End, End]
     turns: tuple[int, int]  # u / 2π at each end that is fixed
 
     @classmethod
     def of(cls, domain: Domain, u_at_ends: Array) -> "Mirror":
+        """Make the mirror of a segment. A fixed end is held at the multiple of 2π that is nearest to u there."""
         assert domain.ends
         left, right = (round(u / (2 * np.pi)) * end.is_fixed for u, end in zip(u_at_ends, domain.ends, strict=True))
         return cls(domain, domain.ends, (left, right))
 
     @property
     def copies(self) -> int:
+        """How many copies of the segment close the ring. It takes four if just one end flips the sign of U."""
         return 2 if self.ends[0].is_fixed == self.ends[1].is_fixed else 4
 
     @property
     def winding(self) -> int:
+        """How many times 2π U gains round the whole ring."""
         return int(self._images[1][-1])
 
     @property
@@ -104,7 +114,7 @@ class Mirror:
         return any(end.slope for end in self.ends)
 
     def sites(self, count: int) -> Array:
-        """Those of the ring. The first `count` + 1 are the segment's."""
+        """Return the sites of the whole ring. The first `count` + 1 are the segment's."""
         return self.domain.left + np.arange(self.copies * count) * (self.domain.length / count)
 
     @cached_property
@@ -117,6 +127,7 @@ class Mirror:
         return np.array(signs), np.array(turns)
 
     def fold(self, x: Array) -> Fold:
+        """Map points of the ring, in any lap, to the points of the segment whose images they are."""
         left, length, (signs, turns) = self.domain.left, self.domain.length, self._images
         position = (x - left) / length
         laps, copy = np.divmod(np.floor([position - _ON_END, position + _ON_END]).astype(int), self.copies)
@@ -124,30 +135,34 @@ class Mirror:
         return Fold(left + length * np.abs(position - 2 * np.round(position / 2)), *np.mean(sides, axis=1))
 
     def reflect(self, side: int, row: Array, place: float = 0.0, winds: bool = False) -> Array:
-        """The image in one end of a field on the ring, which stands `place` sites to the right of each site."""
+        """Return the mirror image of a field on the ring, in the left end (`side` 0) or the right (1).
+
+        The field's values stand `place` sites to the right of each site. If it `winds`, it is an angle like u.
+        """
         laps, index = np.divmod(2 * side * len(row) // self.copies - round(2 * place) - np.arange(len(row)), len(row))
         image = row[index] + 2 * np.pi * self.winding * winds * laps
         return 4 * np.pi * self.turns[side] * winds - image if self.ends[side].is_fixed else image
 
     @cached_property
     def _lift_weights(self) -> Array:
+        """The factors of exp(left − x) and exp(x − right) in the lift p."""
         far = np.exp(-self.domain.length)
         left, right = self.ends
         conditions = [[1 if left.is_fixed else -1, far], [far if right.is_fixed else -far, 1]]
         return np.linalg.solve(conditions, [left.slope, right.slope])
 
     def lift(self, x: Array) -> tuple[Array, Array]:
-        """p and its slope, on the segment."""
+        """Return the lift p and its slope at points of the segment."""
         falling, rising = self._lift_weights[:, None] * np.exp([self.domain.left - x, x - self.domain.right])
         return falling + rising, rising - falling
 
     def segment_of(self, whole: Array) -> Array:
-        """u at the sites of the segment, from U on the ring."""
+        """Return u at the sites of the segment, given U on the whole ring."""
         count = len(whole) // self.copies
         return whole[: count + 1] + (self.lift(self.domain.sites(count))[0] if self.has_lift else 0)
 
     def lift_energy(self, u: Array) -> float:
-        """The energy of u = U + p less that of U, given u at the sites of the segment."""
+        """Return the energy of u = U + p less that of U, given u at the sites of the segment."""
         if not self.has_lift:
             return 0.0
         dx, (p, _) = self.domain.length / (len(u) - 1), self.lift(self.domain.sites(len(u) - 1))
@@ -155,6 +170,7 @@ class Mirror:
         return float(gradient + np.trapezoid(np.cos(u - p) - np.cos(u), dx=dx))
 
     def resample(self, u: Array, count: int) -> Array:
+        """Interpolate u on the segment to `count` + 1 sites, by the Fourier series of U on the whole ring."""
         given, x = len(u) - 1, self.domain.sites(count)
         fold = self.fold(self.sites(given))
         index = np.round((fold.x - self.domain.left) / self.domain.length * given).astype(int)
@@ -162,7 +178,7 @@ class Mirror:
         return resample(whole, self.winding, self.copies * count)[: count + 1] + self.lift(x)[0]
 
     def absorption(self, x: Array) -> Array:
-        """The damping of the layers. A short wave comes back from one with 1e-3 of its amplitude."""
+        """Return the damping of the absorbing layers. A short wave comes back from one with 1e-3 of its amplitude."""
         total = np.zeros(np.shape(x))
         for end, distance in zip(self.ends, (x - self.domain.left, self.domain.right - x), strict=True):
             if end.layer:
@@ -172,7 +188,7 @@ class Mirror:
 
 @dataclass(frozen=True)
 class MirroredData:
-    """U on the ring, from data on the segment."""
+    """The initial data U on the whole ring, made from data u on the segment."""
 
     data: Data
     mirror: Mirror

@@ -43,6 +43,7 @@ def exact(
         domain = Domain(size, None if x_min is None else number(x_min))
 
     def on_points(x: Array, t: Array) -> Array:
+        """Evaluate the solution at pairs (x, t), with one call for all the points that share a time."""
         x, t = np.broadcast_arrays(x, t)
         if length is None:
             solution, until = model.data(FRAMES["lab"], domain).u, np.inf
@@ -66,6 +67,7 @@ def exact(
 
 
 def _read(case: Mapping[str, Any], length: float | str | None) -> Case:
+    """Read a case whose values may be formulas in its other keys, its parameters and the length."""
     keys = known_keys(case, KINDS[kind_of(case)].model_fields)
     parameters = keys["parameters"] if isinstance(keys.get("parameters"), Mapping) else {}
     with Scope(keys | {"L": length, "length": length}, {str(k): v for k, v in parameters.items()}, {}).opened():
@@ -80,6 +82,7 @@ def _finite(name: str, given: Any) -> Array:
 
 
 def _labelled(name: str, given: Any, values: Array) -> Any:
+    """Return the argument as a DataArray, with a dimension of this name if it had none."""
     import xarray
 
     return given if hasattr(given, "dims") else xarray.DataArray(values, {name: values}, [name] * values.ndim)

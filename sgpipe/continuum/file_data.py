@@ -31,6 +31,8 @@ _OTHER_ANGLE = re.compile(
 
 @dataclass(frozen=True, eq=False)
 class Samples:
+    """The points of a data file, sorted by x and without repeats. `rows` says where in the file each one stands."""
+
     path: Path
     x: Array
     u: Array
@@ -40,16 +42,18 @@ class Samples:
 
     @cached_property
     def digest(self) -> str:
-        """Of the numbers, so that saving a file in another form solves nothing again."""
+        """A hash of the numbers alone, so that saving a file in another format solves nothing again."""
         field = field_digest(self.x, self.u, self.u_t)
         state = self.source.run.state if self.source.run else None
         return field if state is None else hashlib.sha256(field.encode() + state.tobytes()).hexdigest()
 
     def place(self, index: int | np.integer) -> str:
+        """Say where in the file a point stands, as in "row 12"."""
         return f"{self.source.row_word} {self.rows[index]}"
 
 
 def read_samples(path: Path, choice: ColumnChoice) -> Samples:
+    """Read a data file of any format. It is read again only if it has changed."""
     with located("path"):
         require_file(path)
     status = path.stat()
@@ -58,6 +62,7 @@ def read_samples(path: Path, choice: ColumnChoice) -> Samples:
 
 @lru_cache(maxsize=16)
 def _read(path: Path, choice: ColumnChoice, version: tuple[int, ...]) -> Samples:
+    """Do the work of `read_samples`. `version` only serves as a key of the cache."""
     try:
         return _sorted(path, _in_radians(reader_for(path).read(path, choice)))
     except InputError as error:
@@ -66,6 +71,7 @@ def _read(path: Path, choice: ColumnChoice, version: tuple[int, ...]) -> Samples
 
 
 def _in_radians(table: DataTable) -> DataTable:
+    """Convert the columns whose unit is degrees, and refuse other units of angle."""
     columns = dict(table.columns)
     converted: list[str] = []
     for name in (name for name in ("u", "u_t") if name in columns):
@@ -82,6 +88,7 @@ def _in_radians(table: DataTable) -> DataTable:
 
 
 def _sorted(path: Path, source: DataTable) -> Samples:
+    """Sort the points by x and drop exact repeats. Refuse values that are not finite, and two values at one x."""
     word, rows = source.row_word, source.rows
     columns = {"x": None, "u": None, "u_t": np.zeros(len(rows))} | {k: one.values for k, one in source.columns.items()}
     table = np.array(list(columns.values()))
@@ -107,7 +114,7 @@ _OVERLAP = 40  # samples copied across the seam; a spline's end conditions die o
 
 
 class SampledData:
-    """A quintic spline through the samples. On a ring they repeat, with their winding."""
+    """Initial data as a quintic spline through samples on any grid. On a ring they repeat, with their winding."""
 
     def __init__(self, samples: Samples, frame: Frame, domain: Domain) -> None:
         self._frame, self._domain = frame, domain
@@ -145,6 +152,7 @@ class SampledData:
         return float(np.trapezoid(self._frame.energy_density(self.u(x), self.u_t(x), self.u_x(x)), x))
 
     def _wrap(self, x: Array) -> Array:
+        """Move points of a ring by whole laps into the lap that the samples cover."""
         length = self._domain.length
         return x - length * np.floor((x - self._middle) / length + 0.5) * self._domain.is_ring
 
@@ -162,7 +170,10 @@ class SampledData:
         return f"ring [{left:g}, {right:g})" if self._domain.is_ring else f"segment [{left:g}, {right:g}]"
 
     def _take_a_run_on_this_ring(self) -> slice | None:
-        """Its winding is known, even with a kink on the seam; but not if the user has edited u since."""
+        """Set the winding from a stored run on a ring of this length, and return the samples to use.
+
+        The run's winding holds even with a kink on the seam. Return None for other data, or if u has been edited since.
+        """
         x, u, run, length = self._samples.x, self._samples.u, self._samples.source.run, self._domain.length
         if not (run and self._domain.is_ring and np.allclose(np.diff(x), length / len(x), rtol=1e-9, atol=0)):
             return None
@@ -175,6 +186,7 @@ class SampledData:
         return slice(None)
 
     def _take_any(self) -> slice:
+        """Check the samples, find their winding and their defects at the seam, and return those to use."""
         x, u, domain = self._samples.x, self._samples.u, self._domain
         self._check_coverage()
         if not self._samples.source.run:
@@ -205,6 +217,7 @@ class SampledData:
         return slice(first, last)
 
     def _check_coverage(self) -> None:
+        """Refuse samples that stop short of an end of the domain, or leave a wide gap inside it."""
         x, place, left, right = self._samples.x, self._samples.place, self._domain.left, self._domain.right
         gaps = np.diff(x)
         allowed = 1.5 * max(gaps[:20].max(), gaps[-20:].max())
@@ -223,6 +236,7 @@ class SampledData:
             )
 
     def _check_not_wrapped(self) -> None:
+        """Refuse an angle that seems to have been stored modulo 2π."""
         jumps = np.diff(self._samples.u)
         if np.ptp(self._samples.u) < 2 * np.pi + TAIL_TOLERANCE:
             for index in np.flatnonzero(np.abs(jumps) > 1.6 * np.pi):
@@ -232,7 +246,10 @@ class SampledData:
                 )
 
     def _across(self, x: Array, values: Array) -> tuple[float, float]:
-        """The change from the left end to the right, and how much of it the sampling could explain."""
+        """Return the change from the left end to the right, and how much of it the sampling could explain.
+
+        The value at each end is extrapolated by polynomials of three degrees, whose spread gives the doubt.
+        """
         at_ends, doubt = [], 0.0
         for end in (self._domain.left, self._domain.right):
             nearest = np.argsort(np.abs(x - end))[: _DEGREE + 1]
@@ -243,7 +260,7 @@ class SampledData:
 
 
 def _without_near_repeats(samples: Samples) -> Samples:
-    """Between two points that all but coincide, a rounded digit or a step would be a huge slope to the spline."""
+    """Drop points that all but repeat the one before, since a rounded digit would give the spline a huge slope there."""
     gaps = np.diff(samples.x)
     if len(gaps) < limits.MIN_SITES:
         return samples

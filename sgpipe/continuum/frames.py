@@ -11,7 +11,7 @@ from sgpipe.continuum.ring import Array
 
 @dataclass(frozen=True)
 class Frame:
-    """Sees the laboratory solution U(X, T) as u(x, t) = vacuum + U, with X and T linear in x and t."""
+    """A system of coordinates (x, t), in which the laboratory solution U(X, T) appears as u = vacuum + U."""
 
     name: str
     equation: str
@@ -22,12 +22,12 @@ class Frame:
     energy_density: Callable[[Array, Array, Array], Array]  # of u, u_t and u_x
 
     def rates(self, p: Any) -> tuple[Any, Any]:
-        """k and Ω in the phase kx + Ωt of a soliton with spectral parameter p."""
+        """Return k and Ω in the phase kx + Ωt of a soliton with spectral parameter p."""
         k, omega = (p + 1 / p) / 2, (p - 1 / p) / 2
         return k * self.lab_x[0] + omega * self.lab_t[0], k * self.lab_x[1] + omega * self.lab_t[1]
 
     def frequencies(self, k: Array) -> Array:
-        """The branches ω(k) of linear waves exp(i(kx − ωt)), in rising order along the last axis."""
+        """Return the branches ω(k) of linear waves exp(i(kx − ωt)), in rising order along the last axis."""
         (a, b), (c, d) = self.lab_x, self.lab_t
         # The laboratory relation ω² − k² = 1, written in this frame's k and ω.
         square, linear, rest = a * a - c * c, 2 * (a * b - c * d) * k, (b * b - d * d) * k * k

@@ -21,6 +21,7 @@ _RIPPLE = 1e-3  # of their range: what rounding or a spline's ringing may add wh
 
 @lru_cache(maxsize=64)
 def aliasing(data: Data, frame: Frame, domain: Domain, spacing: float) -> list[Notice]:
+    """Return a notice if the data have fine structure that falls between the sites at this spacing."""
     x = domain.sites(round(domain.length / spacing))
     if domain.is_ring:  # so that a jump at the seam shows as roughness
         x = np.concatenate([x[-4:] - domain.length, x, x[:4] + domain.length])
@@ -35,7 +36,11 @@ def aliasing(data: Data, frame: Frame, domain: Domain, spacing: float) -> list[N
 
 
 def _hidden_part(seen: Array, between: Array) -> float:
-    """Data that a grid merely resolves badly look rough on it. Aliased ones hide their fine part from it."""
+    """Return by how much the data between the sites differ from what the sites suggest, or 0 if they are not aliased.
+
+    Data that a grid merely resolves badly look rough on it, and that roughness explains the error of interpolation.
+    Aliased data look smooth on the grid, and yet interpolation misses them.
+    """
     missed = np.abs(between - [np.correlate(seen, weights) for weights in _INTERPOLATION])
     if missed.max() <= 1e-9 * max(1, np.abs(seen).max()):
         return 0.0
@@ -48,7 +53,10 @@ def _hidden_part(seen: Array, between: Array) -> float:
 
 
 def seam_notices(jump: float, corner: float, u: Array, u_t: Array, frame: Frame, domain: Domain) -> list[Notice]:
-    """From the jumps of u_t and u_x at the seam, and from samples that go once round the ring."""
+    """Return a notice if the data do not join smoothly at the seam, or have a pulse right on it.
+
+    `jump` and `corner` are the jumps of u_t and u_x there. The samples u and u_t go once round the ring.
+    """
     seam = f"the seam of the ring, where x = {domain.right:g} meets x = {domain.left:g}"
     faults = [f"u_t jumps by {jump:.3g}"] if frame.free_velocity and abs(jump) > TAIL_TOLERANCE else []
     faults += [f"u has a corner (u_x jumps by {corner:.3g})"] if abs(corner) > TAIL_TOLERANCE else []

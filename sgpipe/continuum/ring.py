@@ -25,27 +25,29 @@ class Data(Protocol):
 
 
 def sites(length: float, count: int) -> Array:
+    """Return `count` equally spaced points of the ring, from −length/2 on."""
     return (np.arange(count) - count / 2) * (length / count)
 
 
 def ramp(winding: int, count: int) -> Array:
-    """The linear function whose removal makes a winding field periodic."""
+    """Return the linear function whose removal makes a winding field periodic."""
     return np.arange(count) * (2 * np.pi * winding / count)
 
 
 def wavenumbers(length: float, count: int) -> Array:
+    """Return the wave number of each coefficient that `numpy.fft.rfft` gives for `count` sites."""
     return np.arange(count // 2 + 1) * (2 * np.pi / length)
 
 
 def slope(u: Array, length: float, winding: int) -> Array:
-    """u_x by Fourier. The inverse transform drops the Nyquist mode, whose derivative is imaginary."""
+    """Return u_x, by Fourier series. The inverse transform drops the Nyquist mode, whose derivative is imaginary."""
     count = u.shape[-1]
     spectrum = np.fft.rfft(u - ramp(winding, count) if winding else u) * (1j * wavenumbers(length, count))
     return np.fft.irfft(spectrum, count) + 2 * np.pi * winding / length
 
 
 def resample(u: Array, winding: int, count: int) -> Array:
-    """The trigonometric interpolant of `u` on `count` sites; the two grids need not be nested."""
+    """Return the trigonometric interpolant of `u` on `count` sites. The two grids need not be nested."""
     given = len(u)
     if given == count:
         return u

@@ -1,4 +1,4 @@
-"""An exact solution as a run on the ring meets it."""
+"""Exact solutions on the ring. Solitons of the line solve the problem there only while they keep off the seam."""
 
 import math
 from collections.abc import Callable
@@ -19,6 +19,8 @@ LatticeSoliton = Callable[[Solitons, Array, float], Array]  # the fields of a la
 
 
 class RingSolution(NamedTuple):
+    """An exact solution, with how well and for how long it holds on the ring."""
+
     u: Callable[[Array, float], Array]  # of x and t
     seam_defect: float  # how far it is from solving the problem on the ring, up to t_end
     until: float = math.inf  # from this time on it is no reference, and `reason` says why
@@ -28,7 +30,11 @@ class RingSolution(NamedTuple):
 def solitons_on_ring(
     line: Solitons, domain: Domain, t_end: float, lattice_soliton: LatticeSoliton | None = None
 ) -> RingSolution:
-    """One soliton goes round the ring. Several are known only until the first of them reaches the seam."""
+    """Put solitons of the line on the ring, or their lattice counterparts if `lattice_soliton` is given.
+
+    One soliton goes round and round. Several are known only until the first reaches the seam, a time that is found by
+    bisection.
+    """
     wave = _CirclingSoliton(**_fields(line), length=domain.length) if line.is_single else line
     on_lattice = _with_lattice_rates(line, lattice_soliton) if lattice_soliton else [line]
 
@@ -55,7 +61,7 @@ def _fields(solitons: Solitons) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class _CirclingSoliton(Solitons):
-    """At each x, the nearest image of one soliton. A lattice gives it other rates, and the images follow."""
+    """One soliton that goes round the ring: at each x, the field is that of its nearest periodic image."""
 
     length: float
 
@@ -76,6 +82,8 @@ class _CirclingSoliton(Solitons):
 
 @dataclass(frozen=True)
 class _RateRecorder(Solitons):
+    """Solitons that record each variant that a scheme makes of them with `with_rates`."""
+
     recorded: list[Solitons] = field(default_factory=list)
 
     def with_rates(self, k: Array, omega: Array | None = None) -> Solitons:
@@ -84,7 +92,10 @@ class _RateRecorder(Solitons):
 
 
 def _with_lattice_rates(line: Solitons, lattice_soliton: LatticeSoliton) -> list[Solitons]:
-    """A lattice soliton has a width and a speed of its own, which a scheme states only inside its `soliton`."""
+    """Return the solitons with the widths and speeds that they have on the lattice.
+
+    A scheme states these only inside its method `soliton`, so that is called once with a recorder.
+    """
     recorder = _RateRecorder(**_fields(line))
     lattice_soliton(recorder, np.zeros(1), 0.0)
     return recorder.recorded or [line]

@@ -25,7 +25,7 @@ class Wall(Model):
 
 
 def _read_end(value: Any, words: tuple[str, ...] = _WORDS) -> Any:
-    """In its shortest form, so that one end has one name."""
+    """Read one end and return its shortest form, so that equal ends give a run the same name."""
     if not isinstance(value, Mapping | Wall):
         if str(value).lower() == "slope":
             raise InputError("a slope needs its value, as in {slope: 0.5}")
@@ -48,6 +48,7 @@ class Sides(Model):
 
 
 def _read_ends(value: Any) -> Any:
+    """Read the key `ends`, which gives `ring`, one condition for both ends, or one for each."""
     if value is None or isinstance(value, Sides):
         return value or "ring"
     keys = known_keys(value, [*Wall.model_fields, *Sides.model_fields]) if isinstance(value, Mapping) else {}
@@ -61,6 +62,7 @@ Ends = Annotated[Literal["ring", "free", "fixed", "absorbing"] | Wall | Sides, B
 
 
 def both_ends(ends: str | Wall | Sides) -> tuple[End, End] | None:
+    """Turn the key `ends` into the left and the right End, or None for a ring."""
     def one(end: str | Wall) -> End:
         if isinstance(end, Wall):
             return End(slope=end.slope, layer=end.absorbing or 0.0)
@@ -103,6 +105,7 @@ class Setting(Model):
 
     @model_validator(mode="after")
     def _settle(self) -> Self:
+        """Give the default `x_min` one spelling, and check that the snapshots and the absorbing layers fit."""
         if self.x_min == -self.length / 2:
             object.__setattr__(self, "x_min", None)
         count = self.t_end / self.every + 1 if self.every else self.snapshot_count
@@ -118,6 +121,7 @@ class Setting(Model):
 
     @property
     def every(self) -> float | None:
+        """The time between snapshots, if the user gave it in place of their number."""
         return self.snapshots.every if isinstance(self.snapshots, Every) else None
 
     @property

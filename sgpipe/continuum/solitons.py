@@ -1,4 +1,8 @@
-"""Multi-soliton solutions U = 4 arg τ, where τ sums a product over every subset of the solitons."""
+"""Exact solutions with any number of kinks and breathers, by Hirota's formula U = 4 arg τ.
+
+Each spectral parameter p_j has a phase θ_j that is linear in x and t. τ has a term for every subset of them: the
+product of i·exp(θ_j) over its members, and of ((p_j − p_l)/(p_j + p_l))² over its pairs.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -27,6 +31,7 @@ class Soliton(NamedTuple):
 
 
 def kink_parameter(velocity: float) -> float:
+    """Return the spectral parameter p of a kink with this velocity."""
     return float(np.sqrt((1 - velocity) / (1 + velocity)))
 
 
@@ -42,6 +47,7 @@ def breather(frequency: float, velocity: float, position: float, phase: float) -
 
 
 def _log_pair_factors(p: Array) -> Array:
+    """Return the matrix of ln ((p_j − p_l)/(p_j + p_l))², with zeros on its diagonal."""
     ratio = (p[:, None] - p) / (p[:, None] + p)
     np.fill_diagonal(ratio, 1)
     return np.log(ratio**2)
@@ -65,7 +71,10 @@ class Solitons:
 
     @classmethod
     def placed(cls, members: Sequence[Soliton], frame: Frame) -> "Solitons":
-        """Each member stands at its position at t = 0, despite the push of those to its left."""
+        """Join solitons into one solution, with the phases that put each at its position at t = 0.
+
+        A soliton is displaced by every one to its left, so that push is taken out of its phase.
+        """
         members = sorted(members, key=lambda member: member.position)
         p = np.array([p for member in members for p in member.p], complex)
         owner = np.repeat(np.arange(len(members)), [len(member.p) for member in members])
@@ -77,7 +86,7 @@ class Solitons:
 
     @classmethod
     def collision(cls, velocity: float, time: float, frame: Frame, position: float = 0.0) -> "Solitons":
-        """U = 4 arctan[sinh(γv(T − time)) / (v cosh γX)], which is even in v."""
+        """Return the kink and antikink U = 4 arctan[sinh(γv(T − time)) / (v cosh γX)], which is even in v."""
         p = kink_parameter(abs(velocity)) ** np.array([1, -1], complex)
         phase = np.array([1j * np.pi, 0]) - np.log(abs(velocity)) - (p - 1 / p) / 2 * time
         k, omega = frame.rates(p)
@@ -85,9 +94,11 @@ class Solitons:
 
     @property
     def is_single(self) -> bool:
+        """Whether this is just one kink or one breather."""
         return len(self.p) == (2 if self.p[0].imag else 1)
 
     def with_rates(self, k: Array, omega: Array | None = None) -> "Solitons":
+        """Return the same solitons with another k, and perhaps another Ω, as a lattice gives them."""
         return replace(self, k=k, omega=self.omega if omega is None else omega)
 
     def u(self, x: Array, t: float = 0.0, shift: Any = 0.0) -> Array:
@@ -103,7 +114,7 @@ class Solitons:
         return self._derivative(self.k, x, self._phases_at_origin(t, 0.0))
 
     def kinks(self) -> list[tuple[float, int]]:
-        """Where u passes halfway between two vacua at t = 0, and in which direction."""
+        """Return each place where u passes halfway between two vacua at t = 0, with its direction ±1."""
         x = self._cores(self._phases_at_origin(0.0, 0.0))
         turns = (self.u(x) - self.vacuum) / (2 * np.pi)
         level = np.round(turns)
@@ -111,7 +122,7 @@ class Solitons:
         return [(x[j + 1] - past[j] * (x[j + 1] - x[j]), int(step)) for j, step in enumerate(np.diff(level)) if step]
 
     def seam_defect(self, domain: Domain, t_end: float) -> float:
-        """A bound on u − vacuum and its derivatives where the ring cuts off the tails, during a run."""
+        """Return a bound on u − vacuum and its derivatives where the ring cuts off the tails, up to t_end."""
         if not domain.is_ring:
             return 0.0
         # A single soliton goes round the ring, and takes along the defect that it had at the start.
@@ -132,17 +143,22 @@ class Solitons:
 
     @cached_property
     def _log_weights(self) -> Array:
+        """The logarithm of each subset's constant factor in τ, in the order of `_subset_sums`."""
         weights = np.zeros(1, complex)
         for j, row in enumerate(self._pairs):
             weights = np.concatenate([weights, weights + _subset_sums(row[:j]) + 0.5j * np.pi])
         return weights
 
     def _derivative(self, rates: Array, x: Array, origin: Array) -> Array:
+        """Return the derivative 4 Im(τ′/τ) of u in a direction in which the phases change at `rates`."""
         tau, change = self._sum(x, origin, rates)
         return 4 * (change / tau).imag
 
     def _sum(self, x: Array, origin: Array, rates: Array | None = None) -> Array:
-        """τ, and its derivative if the phases change at `rates`. Each stretch of x has a scale of its own."""
+        """Return τ, and its derivative if the phases change at `rates`.
+
+        Against overflow, each stretch of x is scaled by a positive factor, which changes neither arg τ nor τ′/τ.
+        """
         x = np.asarray(x, float)
         offset, slope = self._log_weights + _subset_sums(origin), _subset_sums(self.k)
         factors = [1] if rates is None else [1, _subset_sums(rates)]
@@ -152,7 +168,7 @@ class Solitons:
         return result
 
     def _rough_angle(self, x: Array, origin: Array) -> Any:
-        """The continuous branch of arg τ that vanishes far to the left, to within less than π."""
+        """Return the continuous branch of arg τ that vanishes far to the left, to within less than π."""
         if len(self.p) <= 2:  # each p turns τ by at most π/2
             return self.winding * np.pi / 4
         # The points x may be too far apart to follow the angle, so follow it through each core.
@@ -160,7 +176,7 @@ class Solitons:
         return np.interp(x, path, np.unwrap(np.angle(self._sum(path, origin)[0])))
 
     def _cores(self, origin: Array) -> Array:
-        """Points that resolve every soliton, wherever the others have pushed it."""
+        """Return points that resolve the core of every soliton, wherever the others have pushed it."""
         # Steps that are powers of two let overlapping cores share their points.
         step = 2 ** np.floor(-np.log2(len(self.p) * np.abs(self.k)))
         reach = 12 + np.abs(self._pairs.real).sum(axis=1)
@@ -171,6 +187,7 @@ class Solitons:
 
 
 def _subset_sums(values: Array) -> Array:
+    """Return the sum of every subset of the values. Bit j of the index says whether value j is in the subset."""
     sums = np.zeros(1, complex)
     for value in values:
         sums = np.concatenate([sums, sums + value])
@@ -178,7 +195,7 @@ def _subset_sums(values: Array) -> Array:
 
 
 def _stretches(x: Array, width: float) -> Iterator[Array]:
-    """Indices of points that lie within `width` of each other, a limited number at a time."""
+    """Yield the indices of points that lie within `width` of each other, a limited number at a time."""
     order = np.argsort(x, kind="stable")
     ordered, first = x[order], 0
     while first < len(x):
@@ -188,10 +205,10 @@ def _stretches(x: Array, width: float) -> Iterator[Array]:
 
 
 def _exponential_sum(x: Array, offset: Array, slope: Array, factors: list[Any]) -> list[Array]:
-    """Σ factor · exp(offset + slope x) over all subsets, divided by the largest term at the middle of x.
+    """Return Σ factor · exp(offset + slope x) over all subsets, divided by the largest term at the middle of x.
 
-    A subset is a pair of subsets of two halves of the solitons, and its slope is the sum of theirs.
-    So the sum is a bilinear form, and needs the square root of the number of exponentials.
+    A subset is a pair of subsets of two halves of the solitons, and its slope is the sum of theirs. So the sum is a
+    bilinear form, and needs only the square root of the number of exponentials.
     """
     shape, middle = (-1, 1 << len(slope).bit_length() // 2), (x[0] + x[-1]) / 2
     exponents = (offset + slope * middle).reshape(shape)

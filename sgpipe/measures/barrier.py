@@ -22,7 +22,11 @@ _FINEST = 0.05  # spacing; the matrices are dense
 
 
 class _Statics:
-    """A ring with one kink, on which every time level is the same and nothing changes."""
+    """A lattice's equations for a field at rest, on a short ring that holds one kink.
+
+    Every rate is zero and every time level is the same. `_entries` lists each value that an equation reads, as
+    (equation, row, offset in sites), and `_slopes` holds the equation's derivative by that value.
+    """
 
     def __init__(self, lattice: Lattice) -> None:
         self._lattice = lattice
@@ -32,10 +36,12 @@ class _Statics:
         self._slopes = [partial(self._residuals[index], row, offset) for index, row, offset in self._entries]
 
     def _symbol(self, row: Source, offset: int) -> Array:
+        """Return the Fourier multiplier that turns a field into this row, shifted by `offset` sites."""
         dx, moved = self._lattice.dx, row._replace(fourier_shift=row.fourier_shift + offset)
         return fourier_multiplier(moved, wavenumbers(self.sites * dx, self.sites), dx)
 
     def _evaluate(self, expressions: list[Expr], state: Array) -> Array:
+        """Evaluate expressions at every site, for a state that is at rest and winds once."""
         graph, dx, rows = Graph(expressions), self._lattice.dx, {}
         padded = np.arange(-graph.reach, self.sites + graph.reach)
         for row in graph.sources:
@@ -48,7 +54,7 @@ class _Statics:
         return np.array([np.broadcast_to(v, self.sites) for v in graph.evaluate(rows, self._lattice.symbols)])
 
     def _jacobians(self, state: Array) -> list[Array]:
-        """By the state and then by its rate, or by each time level in turn."""
+        """Return the dense Jacobians of the equations: by the state and then by its rate, or by each time level."""
         from scipy.linalg import circulant
 
         blocks: dict[int, Array] = defaultdict(lambda: np.zeros((*state.shape, *state.shape)))
@@ -58,7 +64,11 @@ class _Statics:
         return [blocks[key].reshape(state.size, -1) for key in range(min(blocks), max(blocks) + 1)]
 
     def kink(self, centre: float) -> Array:
-        """Newton's method from the continuum's kink. It may be free to slide, so hold Σu and take least squares."""
+        """Find the static kink at `centre` by Newton's method, starting from the continuum's kink.
+
+        The kink may be free to slide, which makes the Jacobian singular. So Σu is held fixed, and each step is solved
+        by least squares.
+        """
         lattice = self._lattice
         data = solitons.Solitons.placed([solitons.kink(0, centre, 1)], lattice.frame)
         state = lattice.start(data, lattice.dx * (np.arange(self.sites) - self.sites // 2))
@@ -80,7 +90,10 @@ class _Statics:
         return math.fsum(self._evaluate([self._lattice.traced.invariants["energy"]], state)[0]) * self._lattice.dx
 
     def frequency(self, state: Array) -> float:
-        """Of the linear mode that most resembles a displacement of the kink."""
+        """Return the frequency of the small oscillation that most resembles a displacement of the kink.
+
+        The linearized equations are a polynomial eigenvalue problem, which is solved in its companion form.
+        """
         from scipy.linalg import eig
 
         *lower, highest = self._jacobians(state)
@@ -96,6 +109,7 @@ class _Statics:
 
 
 def _pinning(lattice: Lattice) -> dict[str, float]:
+    """Return the barrier and the pinned kink's frequency. Raise InputError if the lattice has none to find."""
     if lattice.scheme.frame != "lab":
         raise InputError(f"no kink stands still in the frame {lattice.scheme.frame}", code="other-frame")
     if "energy" not in lattice.traced.invariants:
@@ -117,6 +131,7 @@ def _check(specs: list[RunSpec], options: Options) -> None:
 
 
 def _pinned(rows: Any) -> Any:
+    """Keep the rows of the lattices that have a barrier."""
     return rows[rows["barrier"] > 0]
 
 

@@ -18,7 +18,7 @@ After = Annotated[
 
 
 def spin_three(u: Array, u_t: Array, length: float, winding: int) -> Array:
-    """Q₊ and Q₋. A soliton's share is (16/3) Σ p^±3."""
+    """Return the two charges Q₊ and Q₋ of a snapshot. A soliton's share of them is (16/3) Σ p^±3."""
     w = slope(u, length, winding) + np.array([u_t, -u_t])
     return (w**4 / 4 - (2 * slope(w, length, 0) - np.sin(u)) ** 2 - w**2 * np.cos(u)).mean(axis=1) * length
 

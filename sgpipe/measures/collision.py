@@ -30,6 +30,7 @@ _REASONS = {
 
 
 def _is_pair(u: Array, spec: RunSpec) -> bool:
+    """Tell whether u holds one kink and one antikink, equally far from the middle of the domain."""
     places, directions = crossings(u, spec.x)
     if len(places) != 2 or directions.sum():
         return False
@@ -47,6 +48,7 @@ def _longest_interval(spec: RunSpec, vacuum: float) -> float:
 
 
 def _too_few_snapshots(spec: RunSpec, vacuum: float) -> str | None:
+    """Return the message that the snapshots could miss a meeting, or None if they cannot."""
     longest = _longest_interval(spec, vacuum)
     if spec.problem.interval <= longest * (1 + 1e-6):
         return None
@@ -65,6 +67,7 @@ def _check(specs: list[RunSpec], options: Options) -> None:
 
 
 def _notices(specs: list[RunSpec], options: Options) -> Iterator[Notice]:
+    """Warn before any run is solved if its snapshots will be too few to count the meetings."""
     # The runs of one case in one setting share the answer, whatever their scheme and spacing.
     for spec in sorted(
         {spec.problem: spec for spec in specs if _may_hold_pair(spec)}.values(), key=lambda s: -s.problem.t_end

@@ -34,6 +34,8 @@ _REASONS = {
 
 
 class _Reading(NamedTuple):
+    """The positions and velocities of the members at one time."""
+
     t: float
     x: Array  # of each member, counting laps
     v: Array
@@ -41,7 +43,7 @@ class _Reading(NamedTuple):
 
 
 def _members(spec: RunSpec, rates: Callable[[Array], tuple[Array, Array]]) -> list[FoundSoliton]:
-    """The solitons of the exact solution at t = 0: in the order of the case's `members`, or else from the left."""
+    """Return the solitons of the exact solution at t = 0, in the order of `members`, or else from the left."""
     z, members = np.log(spec.problem.data.p), []
     k = rates(z)[0]
     for j, phase in enumerate(spec.problem.data.phase - k * spec.problem.data.position):
@@ -58,12 +60,12 @@ def _members(spec: RunSpec, rates: Callable[[Array], tuple[Array, Array]]) -> li
 
 
 def _laps(x: Array, length: float) -> Array:
-    """Rises by one where the member of the row passes that of the column, from left to right."""
+    """Return a matrix that rises by one when the member of the row passes that of the column from left to right."""
     return np.floor((x[:, None] - x) / length)
 
 
 def _exact(members: list[FoundSoliton], spec: RunSpec) -> tuple[Array, Array]:
-    """The shifts by t_end, and who has passed whom how often."""
+    """Return each member's exact shift by t_end, and the matrix of how often it has passed each other one."""
     jumps = np.array([[one.jump(other) if other is not one else 0 for other in members] for one in members])
     x, v = np.array([(member.position, member.velocity) for member in members]).T
     shifts = np.zeros(len(members))
@@ -74,6 +76,7 @@ def _exact(members: list[FoundSoliton], spec: RunSpec) -> tuple[Array, Array]:
 
 
 def _match(members: list[FoundSoliton], content: SolitonContent) -> list[FoundSoliton] | None:
+    """Return for each member the soliton of its kind with the nearest eigenvalue, or None if one is missing."""
     from scipy.optimize import linear_sum_assignment
 
     found = [soliton for soliton in content.solitons if not soliton.is_marked("faint")]
@@ -83,6 +86,7 @@ def _match(members: list[FoundSoliton], content: SolitonContent) -> list[FoundSo
 
 
 def _track(members: list[FoundSoliton], contents: dict[float, SolitonContent], length: float) -> list[_Reading]:
+    """Follow the members through the snapshots in which all are found, using their velocities to count the laps."""
     readings: list[_Reading] = []
     for t, content in contents.items():
         if found := _match(members, content):
@@ -98,7 +102,11 @@ def _track(members: list[FoundSoliton], contents: dict[float, SolitonContent], l
 
 
 def _shift(j: int, readings: list[_Reading], passes: Array, length: float) -> tuple[float | None, str]:
-    """The gap between the member's straight tracks before and after, at the mean time of its meetings."""
+    """Return the shift of member j, or None, and the code of any reason to doubt it.
+
+    Straight lines are fitted to its positions before and after its meetings. The shift is the gap between the two lines
+    at the mean time of the meetings.
+    """
     first, last = readings[0], readings[-1]
     before, after = _laps(first.x, length)[j], _laps(last.x, length)[j]
     if not (first.is_clear[j] and last.is_clear[j]):

@@ -18,7 +18,7 @@ _TIMES_IN_A_TABLE = 401
 
 
 class Table(NamedTuple):
-    """A table's own columns. Those that say which run a row belongs to are added."""
+    """The columns that a measure declares for a table. Those that say which run a row belongs to are added."""
 
     shown: tuple[str, ...]  # in the report and the .tex file
     further: tuple[str, ...] = ()  # only in the .csv file and in summary.nc
@@ -28,6 +28,8 @@ class Table(NamedTuple):
 
 
 class Finding(NamedTuple):
+    """A statement for the report's summary."""
+
     text: str  # one sentence that can stand without the details
     details: Iterable[str] = ()  # the report takes only the first few
     needs_attention: bool = False
@@ -42,7 +44,7 @@ class Errors(NamedTuple):
 
 
 class Measured(NamedTuple):
-    """A result with several parts."""
+    """What a measure returns if it has more than one of columns, tables and notes."""
 
     columns: Mapping[str, Any] = {}  # of measures.csv
     tables: Mapping[str, Any] = {}  # each a list of dicts, a dict of columns or a DataFrame
@@ -51,6 +53,8 @@ class Measured(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Measure:
+    """A function that measures a run or a lattice, with what `@measure` declared about it."""
+
     function: Callable[..., Any]
     # The arguments before the options. `run` is the stored Dataset, `spec` its RunSpec, and `errors` its Errors or
     # None. A measure that takes `lattice` alone is made once for each scheme and spacing.
@@ -81,6 +85,7 @@ class Measure:
 
     @property
     def is_of_lattice(self) -> bool:
+        """Whether the measure depends on the lattice alone, so that all runs on one lattice share its result."""
         return self.takes == ("lattice",)
 
 
@@ -98,7 +103,7 @@ def measure(function: Callable[..., Any] | None = None, /, **declared: Any) -> A
 
 
 def each_snapshot(values: Any) -> Iterator[Array]:
-    """The rows of a stored field over (t, x), read a few at a time, since all of them may not fit in memory."""
+    """Yield the rows of a stored field over (t, x), reading a few at a time, since all may not fit in memory."""
     times, sites = values.shape
     rows = max(1, _VALUES_AT_ONCE // sites)
     for first in range(0, times, rows):
@@ -112,5 +117,5 @@ def require_laboratory(specs: list[Any]) -> None:
 
 
 def thinned(count: int) -> Array:
-    """The indices of the snapshots that a built-in table keeps."""
+    """Return the indices of the snapshots that a built-in table keeps: a few hundred at most, evenly spread."""
     return np.unique(np.linspace(0, count - 1, min(count, _TIMES_IN_A_TABLE)).round().astype(int))

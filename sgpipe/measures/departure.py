@@ -18,6 +18,7 @@ _WIDE_GAP = 0.1  # of the departure time
 
 
 def _findings(tables: Mapping[str, Any], label: Label, options: Options) -> Iterator[Finding]:
+    """Say in how many runs the error passes the threshold, and when."""
     def when(row: Mapping[str, Any]) -> str:
         if row["note_code"] == "wide-gap":
             return f"between t = {row['t_from']:.4g} and {row['t_to']:.4g}"
@@ -38,6 +39,7 @@ def _findings(tables: Mapping[str, Any], label: Label, options: Options) -> Iter
 
 
 def _on_log_axes(rows: Any) -> Any:
+    """Drop t = 0 and raise tiny errors to a floor, so that the rows can be drawn on a logarithmic axis."""
     return rows.assign(error_max=np.maximum(rows["error_max"], 1e-7 * rows["threshold"]))[rows["t"] > 0]
 
 

@@ -15,12 +15,13 @@ _PHASES = np.pi * np.arange(1, 100) / 100  # kΔ; M may be singular at both ends
 
 
 def _group_velocity(frequencies: Callable[[Array], Array], k: Array) -> Array:
+    """Return dω/dk by central differences."""
     step = 1e-5 * k[0]
     return (frequencies(k + step) - frequencies(k - step)).real / (2 * step)
 
 
 def _window(column: str, rows: Any) -> tuple[float, float]:
-    """Limits that show the continuum, and let an unbounded branch leave the picture."""
+    """Return limits of an axis that show the continuum, and let an unbounded branch leave the picture."""
     both = rows.loc[rows["phase"] > 0.15, [column, f"continuum_{column}"]].to_numpy()
     reach = 1.8 * np.abs(both[:, 1]).max()
     low, high = np.clip([min(both.min(), 0), max(both.max(), 0)], -reach, reach)
@@ -28,11 +29,13 @@ def _window(column: str, rows: Any) -> tuple[float, float]:
 
 
 def _over_phase(rows: Any) -> Any:
+    """Add the column `phase` = kΔ/π, and drop the laboratory's negative branch, which mirrors the positive one."""
     mirror_image = (rows["frame"] == "lab") & (rows["continuum_omega"] < 0)
     return rows.assign(phase=rows["k"] * rows["spacing"] / np.pi, time_step=rows["time_step"].fillna(0))[~mirror_image]
 
 
 def _findings(tables: Mapping[str, Any], label: Label, options: Options) -> Iterator[Finding]:
+    """Rank the schemes by the error in the frequency of a wave of eight sites, at the coarsest spacing."""
     waves = _over_phase(tables["dispersion"])
     for frame, rows in waves[np.isclose(waves["phase"], 1 / 4)].groupby("frame", sort=False):
         rows = rows[rows["spacing"] == rows["spacing"].max()]

@@ -52,10 +52,12 @@ _SPENT = 1e-8  # a kinetic energy that counts as none
 
 
 def kinetic_energy(velocity: float) -> float:
+    """Return the relativistic energy of a kink with this velocity, less its mass."""
     return float(MASS * ((1 - min(velocity**2, 0.999)) ** -0.5 - 1))
 
 
 def _rapidity(energy: float) -> float:
+    """Return artanh of the speed of a kink with this kinetic energy."""
     return float(np.arccosh(1 + energy / MASS))
 
 
@@ -70,7 +72,11 @@ class Landscape:
 
     @classmethod
     def of(cls, spec: RunSpec, t: float, charge: float, centre: float = np.pi) -> Self:
-        """Freeze the force at the time t, for a kink or antikink with u = `centre` in its middle."""
+        """Compute the landscape under the force at the time t, for a kink or antikink with u = `centre` in its middle.
+
+        The push on a kink is −∫ F u_x dx over its profile. The potential is the integral of that push at rest, and the
+        damping follows from how the push changes when the kink moves slowly.
+        """
         domain, dx = spec.problem.domain, spec.spacing
         # The force is read at the sites, as the lattice reads it.
         x = domain.left + dx * np.append(np.arange(0, spec.sites, max(1, int(_POTENTIAL_STEP / dx))), spec.sites)
@@ -93,6 +99,7 @@ class Landscape:
 
     @property
     def rise_per_lap(self) -> float:
+        """How much the potential rises once round the ring, as it does under a bias."""
         return float(self.heights[-1]) if self.spec.problem.domain.is_ring else 0.0
 
     def path(self, start: float, goal: float) -> tuple[Array, Array, Array]:

@@ -22,6 +22,7 @@ _WOBBLE = 0.2  # radiation moves a kink back and forth by this much, which is no
 
 
 def _one_or_several(value: Any) -> Any:
+    """Let one window [from, to] stand for a list of one."""
     single = isinstance(value, list) and value and not isinstance(value[0], list | tuple)
     return [value] if single else value
 
@@ -41,7 +42,7 @@ Windows = Annotated[
 
 
 class _Turns:
-    """Tells whether the kink may have turned back, at a snapshot or unseen between two of them."""
+    """A test of whether the kink may have turned back, at a snapshot or unseen between two of them."""
 
     def __init__(self, spec: RunSpec) -> None:
         self._spec = spec
@@ -51,6 +52,7 @@ class _Turns:
         self._rocking_speed = max(0.01, 0.1 * spec.spacing**3)  # above what the Peierls–Nabarro barrier can hold
 
     def within(self, track: Track) -> bool:
+        """Tell whether the kink may have turned during this part of its track."""
         domain = self._spec.problem.domain
         if self._is_shaken:  # such a kink turns all the time, and its mean drift is what is asked for
             return not domain.is_ring and any(track.may_have_been_to(x, 1.0) for x in (domain.left, domain.right))
@@ -59,6 +61,7 @@ class _Turns:
         return self._goes_both_ways(track) or self._falls_short(track) or self._can_swing_unseen(track)
 
     def _goes_both_ways(self, track: Track) -> bool:
+        """Tell whether the snapshots show the kink moving in both directions, or changed into an antikink."""
         def farthest(sign: int) -> float:
             x = sign * track.position
             return max(
@@ -68,19 +71,23 @@ class _Turns:
         return np.ptp(track.charge) > 0 or min(farthest(1), farthest(-1)) > self._wobble
 
     def _falls_short(self, track: Track) -> bool:
-        """A kink that turns twice between two snapshots gains at most a third of the way that it travels."""
+        """Tell whether the kink gains much less between two snapshots than its speed would give.
+
+        One that turns twice between them gains at most a third of the way that it travels.
+        """
         speeds = np.abs(track.velocity)
         expected = np.minimum(speeds[:-1], speeds[1:]) * self._spec.problem.interval
         return bool((np.abs(np.diff(track.position)) < expected / 2 - self._wobble).any())
 
     def _can_swing_unseen(self, track: Track) -> bool:
+        """Tell whether the kink is enclosed so narrowly that it could cross its well between two snapshots."""
         fastest = np.abs(track.velocity).argmax()
         width, speed = self._landscape(track.charge[fastest]).swing(track.position[fastest], track.velocity[fastest])
         return self._wobble < width <= speed * self._spec.problem.interval
 
 
 def _in_window(track: Track, start: float, end: float) -> Track | None:
-    """The part within the window, if the run covers it and the kink was in sight throughout."""
+    """Return the part of the track within a window, or None if the run ends sooner or loses the kink there."""
     slack = 1e-9 * end
     part = track[(track.t >= start - slack) & (track.t <= end + slack)]
     if len(part.t) < 2 or track.t[-1] < end - slack or np.isnan(part.position).any():
@@ -89,6 +96,7 @@ def _in_window(track: Track, start: float, end: float) -> Track | None:
 
 
 def _positions(track: Track, turns: _Turns) -> dict[str, Array]:
+    """Return the table of position and speed over time. The speed is NaN where the kink may have turned."""
     kept = thinned(len(track.t) if np.isfinite(track.position[0]) else 0)
     speed = np.gradient(track.position, track.t)
     for index in kept:
@@ -109,6 +117,7 @@ def _check(specs: list[RunSpec], options: Options) -> None:
 
 
 def _findings(tables: Mapping[str, Any], label: Label, options: Options) -> Iterator[Finding]:
+    """Say in how many runs the kink keeps its speed from the first window to the last."""
     def line(run: Any) -> str:
         speeds = (f"{row.speed:.3f} over t = {row.t_from:g} to {row.t_to:g}" for row in run.itertuples())
         return f"{label(run.iloc[0].to_dict())}: {' and '.join(speeds)}"
@@ -136,6 +145,7 @@ def _findings(tables: Mapping[str, Any], label: Label, options: Options) -> Iter
 
 
 def _smoothed(rows: Any) -> Any:
+    """Replace the speed by its mean over a twentieth of the run."""
     speed = rows["speed"].copy()
     for _, run in rows.groupby("run", sort=False)[["t", "kink_position"]]:
         if reach := len(run) // 40:

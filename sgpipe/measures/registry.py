@@ -35,7 +35,7 @@ class _Options(Model):
 
 
 def _forgiving(kind: Any) -> Any:
-    """As elsewhere in a study, a number may be written 1/64, and one value may stand for a list."""
+    """Return the type with a study's liberties: a number may be written 1/64, and one value may stand for a list."""
     origin, parts = get_origin(kind), tuple(_forgiving(part) for part in get_args(kind))
     if origin in (Union, UnionType) and len(parts) == 2 and type(None) in parts:
         return parts[0] | parts[1]
@@ -45,6 +45,7 @@ def _forgiving(kind: Any) -> Any:
 
 
 def _type_of(default: Any) -> Any:
+    """Infer the type of an option that has no annotation from its default."""
     if isinstance(default, list | tuple):
         numeric = default and all(_type_of(item) in (int, float) for item in default)
         item = float if numeric else Any
@@ -55,6 +56,7 @@ def _type_of(default: Any) -> Any:
 
 @cache
 def options_model(measure: Measure) -> type[Model]:
+    """Make a pydantic model of a measure's keywords, so that its options are checked like any key of a study."""
     function, code = measure.function, inspect.unwrap(measure.function).__code__
     parameters = list(inspect.signature(function).parameters.values())
     given, keywords = parameters[: len(measure.takes)], parameters[len(measure.takes) :]
@@ -77,7 +79,7 @@ def options_model(measure: Measure) -> type[Model]:
 
 
 def _as_written(options: Model) -> dict[str, Any]:
-    """The options as a study holds them. A default that no study can spell, such as infinity, is left out."""
+    """Return the options as a study would hold them, without any default that none can spell, such as infinity."""
     result = {name: options.model_dump(mode="json", include={name})[name] for name in options.model_fields_set}
     for name in type(options).model_fields:
         try:
@@ -99,15 +101,17 @@ class SelectedMeasure:
 
     @cached_property
     def options(self) -> dict[str, Any]:
+        """All options as plain data, defaults included."""
         return _as_written(self.values)
 
     @property
     def tables(self) -> list[str]:
-        """Those that are known before it runs. A user's measure may add one of its own name."""
+        """The names of its tables that are known before it runs. A user's measure may add one of its own name."""
         return ["measures", *self.measure.tables, "measure_notes"]
 
     @cached_property
     def digest(self) -> str:
+        """A hash of the options and of a user's code. When it changes, the runs are measured again."""
         function = self.measure.function
         if not self.plugin:  # sgpipe's own source is watched as a whole
             return digest(self.measure.name, self.options)
@@ -118,7 +122,7 @@ class SelectedMeasure:
         return digest(definition_digest(function), more, self.options)
 
     def declines(self, spec: RunSpec) -> Notice | None:
-        """Why a built-in measure gives no value for this run, if the run has something that it does not consider."""
+        """Return why a built-in measure skips this run, if the run has a force or ends that it does not consider."""
         if self.plugin:
             return None
         if spec.problem.force.acts and "force" not in self.measure.considers:
@@ -128,6 +132,7 @@ class SelectedMeasure:
         return None
 
     def check(self, specs: list[Any]) -> None:
+        """Raise InputError if the measure cannot apply to a study of these runs."""
         if self.measure.check:
             with located("analyses", self.measure.name):
                 self.measure.check(specs, dict(self.values))
@@ -149,16 +154,20 @@ def _built_in() -> dict[str, Measure]:
 
 
 def built_in() -> dict[str, type[Model]]:
-    """The model of each measure's options, which has the measure's docstring."""
+    """Return the model of each built-in measure's options. It has the measure's docstring."""
     return {name: options_model(found) for name, found in _built_in().items()}
 
 
 def built_in_tables() -> dict[str, Table]:
+    """Return the tables that the built-in measures declare, by name."""
     return {name: table for found in _built_in().values() for name, table in found.tables.items()}
 
 
 def _available(plugins: Iterable[Path]) -> dict[str, tuple[Measure, Path | None]]:
-    """A user's measure wins over a built-in one, so that no later release takes its name."""
+    """Return each measure by name, with its plugin or None.
+
+    A user's measure wins over a built-in one, so that no later release takes its name.
+    """
     own: dict[str, tuple[Measure, Path | None]] = {}
     for path in plugins:
         for name, found in _held_by(load_module(path)).items():
@@ -168,7 +177,7 @@ def _available(plugins: Iterable[Path]) -> dict[str, tuple[Measure, Path | None]
 
 
 def read_analyses(value: Any, plugins: Iterable[Path] = ()) -> dict[str, SelectedMeasure]:
-    """`dispersion`, `[dispersion]` and `{dispersion: }` all mean `{dispersion: {}}`."""
+    """Read the key `analyses`. `dispersion`, `[dispersion]` and `{dispersion: }` all mean `{dispersion: {}}`."""
     available, chosen = _available(plugins), {}
     for item in as_list(value or []):
         for typed, options in item.items() if isinstance(item, Mapping) else [(item, None)]:

@@ -31,6 +31,7 @@ def _check(specs: list[RunSpec], options: Options) -> None:
 
 
 def _rows(content: SolitonContent, gives_energy: bool) -> Iterator[dict[str, Any]]:
+    """Yield a row of the table `solitons` for each soliton."""
     for soliton in content.solitons:
         p = np.exp(soliton.z)
         yield {
@@ -46,6 +47,7 @@ def _rows(content: SolitonContent, gives_energy: bool) -> Iterator[dict[str, Any
 
 
 def _columns(content: SolitonContent) -> dict[str, Any]:
+    """Sum up the content for measures.csv. Faint breathers are not counted."""
     counts = Counter(soliton.kind for soliton in content.solitons if not soliton.is_marked("faint"))
     words = [kind if counts[kind] == 1 else f"{counts[kind]} {kind}s" for kind in CHARGES if counts[kind]]
     return {
@@ -57,7 +59,7 @@ def _columns(content: SolitonContent) -> dict[str, Any]:
 
 
 def _findings(tables: Mapping[str, Any], label: Label, options: Options) -> Iterator[Finding]:
-    """How well each spectrum keeps the velocities of kinks, in runs that end with the kinks that they began with."""
+    """Say how well each spectrum keeps the kinks' velocities, in runs that end with the kinks that they began with."""
     rows = tables["solitons"]
     rows = rows[rows["kind"].isin(["kink", "antikink"])].sort_values("soliton_velocity")
     rows = rows.assign(rank=rows.groupby(["run", "spectrum", "t", "kind"]).cumcount()).sort_values("t")
@@ -75,12 +77,14 @@ def _findings(tables: Mapping[str, Any], label: Label, options: Options) -> Iter
 
 
 def _in_logarithms(rows: Any) -> Any:
+    """Add the rapidity −ln|p| and the angle arg p of each eigenvalue, which the chart draws."""
     rows = rows.dropna(subset="eigenvalue_real")
     z = np.log((rows["eigenvalue_real"] + 1j * rows["eigenvalue_imag"]).to_numpy(complex))
     return rows.assign(rapidity=-z.real, angle=z.imag)
 
 
 def _either_way(rows: Any) -> tuple[float, float]:
+    """Return limits of the rapidity that are symmetric about 0."""
     reach = 1.1 * max(rows["rapidity"].abs().max(), 0.5)
     return -reach, reach
 

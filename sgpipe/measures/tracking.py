@@ -42,7 +42,7 @@ class Track:
 
 
 def crossings(u: Array, x: Array) -> tuple[Array, Array]:
-    """Where u passes π modulo 2π, and in which direction."""
+    """Return the places where u passes π modulo 2π, and the direction ±1 of each."""
     turns = np.floor(u / (2 * np.pi) + 0.5)
     before = np.flatnonzero(np.diff(turns))
     sides = np.array([u[before], u[before + 1]]) - np.pi * (turns[before] + turns[before + 1])
@@ -74,7 +74,11 @@ def _motion(spec: RunSpec, u: Array, u_t: Array, place: float) -> tuple[float, f
 
 
 def follow(run: Any, spec: RunSpec) -> Track:
-    """Follow the one kink or antikink that the run starts with."""
+    """Follow the one kink or antikink that the run starts with, as a crossing of π in each snapshot.
+
+    Where there are several crossings, only those count that have the kink's direction and are within its reach since
+    the snapshot before. Unless exactly one is left, the kink is lost in that snapshot.
+    """
     length, dx, winding = spec.problem.length, spec.spacing, spec.problem.data.winding
     x = spec.problem.domain.left + dx * np.arange(spec.sites + 1)
     track, velocity, charge = np.full((3, run.sizes["t"]), np.nan)
@@ -105,5 +109,6 @@ def follow(run: Any, spec: RunSpec) -> Track:
 
 
 def require_one_kink(specs: list[RunSpec]) -> None:
+    """Raise InputError unless one of these runs starts with a winding of ±1."""
     if not any(abs(spec.problem.data.winding) == 1 for spec in specs):
         raise InputError("no case has one kink or antikink to follow")

@@ -20,7 +20,7 @@ _SAME_PHASE = 0.01  # of the range over which the force changes
 
 
 def _snapshots(spec: RunSpec, window: Any) -> tuple[int, int] | None:
-    """The first and the last in the window, if the run covers it."""
+    """Return the indices of the first and the last snapshot in the window, or None unless the run has two there."""
     start, end = np.divide(window or (spec.problem.t_end / 2, spec.problem.t_end), spec.problem.interval)
     first, last = int(np.ceil(start - 1e-9)), int(end + 1e-9)
     return (first, last) if first < last and end < spec.problem.snapshots - 1 + 1e-9 else None
@@ -44,7 +44,10 @@ def _is_in_phase(spec: RunSpec, start: float, end: float) -> bool:
 
 
 def _mclaughlin_scott(spec: RunSpec) -> dict[str, float]:
-    """For one kink on a ring, at the speed where a weak, constant bias makes up for the damping."""
+    """Return the voltage that McLaughlin and Scott predict, or no column where their theory does not apply.
+
+    It is that of one kink on a ring, at the speed where a weak, constant bias makes up for the damping.
+    """
     force = spec.problem.force
     if isinstance(force.bias, str) or isinstance(force.damping, str) or force.extra or force.temperature:
         return {}

@@ -1,1 +1,1 @@
-"""Errors, limits, safe files and validation. Knows no physics."""
+"""Tools that know no physics: errors, limits, safe files, formulas, plugins and the validation of input."""

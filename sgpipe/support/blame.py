@@ -11,6 +11,7 @@ from sgpipe.support.errors import InputError
 
 
 def mistake(file: str, line: int | None, problem: str) -> InputError:
+    """Return an error that names a file and a line, and quotes that line."""
     shown = os.path.relpath(file) if len(os.path.relpath(file)) < len(file) else file
     if line is None:
         return InputError(f"{shown}: {problem}")
@@ -19,7 +20,7 @@ def mistake(file: str, line: int | None, problem: str) -> InputError:
 
 
 def mistake_in(scheme: type, member: str, problem: str, line: int | None = None) -> InputError:
-    """The error for one method or attribute of a scheme."""
+    """Return an error that points at the line where a scheme defines this method or attribute."""
     code = getattr(getattr(scheme, member, None), "__code__", None)
     if code is not None:
         return mistake(code.co_filename, line or code.co_firstlineno, problem)

@@ -21,6 +21,7 @@ class InputError(ValueError):
         self.code = code  # for programs, since the message may be reworded
 
     def under(self, *parents: str | int) -> "InputError":
+        """Return the same error with these keys put before its own."""
         return type(self)(self.message, (*parents, *self.key), self.code)
 
 
@@ -40,10 +41,12 @@ class RunFailed(RuntimeError):
 
 
 def dotted(key: KeyPath) -> str:
+    """Write a key as users see it, such as `cases.pair.members[1]`."""
     return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in key).lstrip(".")
 
 
 def unknown(what: str, name: object, choices: Iterable[str]) -> str:
+    """Return the message for a name that is none of the choices, with the closest one as a guess."""
     options = list(choices)
     by_lower_case = {option.lower(): option for option in options}
     close = get_close_matches(str(name).lower(), by_lower_case, n=1)
@@ -53,7 +56,7 @@ def unknown(what: str, name: object, choices: Iterable[str]) -> str:
 
 @contextmanager
 def located(*parents: str | int) -> Iterator[None]:
-    """Put the key of any InputError under these parents."""
+    """Put these keys before the key of any InputError that is raised in the block."""
     try:
         yield
     except InputError as error:
@@ -61,6 +64,8 @@ def located(*parents: str | int) -> Iterator[None]:
 
 
 class Notice(NamedTuple):
+    """A remark that goes with a result, and does not stop the work."""
+
     code: str  # for programs, such as "tolerance-missed"; the text may be reworded at any time
     text: str
     needs_attention: bool = False  # the numbers may not mean what the user expects

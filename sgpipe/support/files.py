@@ -15,6 +15,7 @@ from sgpipe.support.errors import InputError
 
 
 def require_file(path: Path) -> None:
+    """Raise InputError unless the path is a file that we may read."""
     if not path.is_file():
         raise InputError(f"{path} is not a file" if path.exists() else f"there is no file {path}")
     if not os.access(path, os.R_OK):
@@ -22,6 +23,7 @@ def require_file(path: Path) -> None:
 
 
 def read_text(path: Path, max_bytes: int) -> str:
+    """Return the text of a file in any common encoding, with its line ends normalized."""
     require_file(path)
     limits.enforce(path.stat().st_size, max_bytes, f"bytes in {path}", "use a smaller file")
     raw = path.read_bytes()
@@ -36,6 +38,7 @@ def read_text(path: Path, max_bytes: int) -> str:
 
 
 def _encoding(raw: bytes) -> str:
+    """Recognize UTF-32 and UTF-16 by their byte order mark, and UTF-16 also by its zero bytes."""
     if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -66,18 +69,20 @@ def atomic(path: Path) -> Iterator[Path]:
 
 
 def write_text(path: Path, text: str) -> None:
+    """Write a text file atomically, and delete what earlier, killed attempts left behind."""
     remove_leftovers(path)
     with atomic(path) as temporary:
         temporary.write_text(text, encoding="utf-8")
 
 
 def remove_leftovers(path: Path) -> None:
-    """Delete what killed writers of `path` left behind. Only for the sole writer of that path."""
+    """Delete what killed writers of `path` left behind. Call it only while nothing else writes that path."""
     for leftover in path.parent.glob(f".{glob.escape(path.name)}.*.part"):
         remove(leftover)
 
 
 def remove(path: Path) -> None:
+    """Delete a file or a folder, if it exists."""
     with suppress(FileNotFoundError):
         if path.is_dir():
             shutil.rmtree(path)
@@ -87,6 +92,7 @@ def remove(path: Path) -> None:
 
 @contextmanager
 def wait_for_lock(path: Path) -> Iterator[None]:
+    """Hold an exclusive lock on this file during the block, after waiting for any other process to release it."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("a") as file:
         fcntl.flock(file, fcntl.LOCK_EX)

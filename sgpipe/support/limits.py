@@ -28,6 +28,7 @@ SCHEME_OPERATIONS = 2_000
 
 
 def enforce(count: float, limit: int, what: str, remedy: str, key: KeyPath = ()) -> None:
+    """Raise InputError if `count` is above the limit or is NaN. `what` names the things that were counted."""
     if not count <= limit:
         # A whole number may be too large for a float.
         shown = f"{count:,.0f}" if count < 1e15 else f"{Decimal(count) if isinstance(count, int) else count:.3g}"

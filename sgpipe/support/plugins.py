@@ -1,4 +1,4 @@
-"""Finding what files declare: those of one of our own folders, and users' plugins."""
+"""Loading Python files: all those of one of our own folders, and users' plugins."""
 
 import hashlib
 import importlib
@@ -19,7 +19,7 @@ _added_folders: list[str] = []  # to sys.path
 
 
 def modules_of(package: str) -> list[ModuleType]:
-    """The files of a package, so that a new one needs no entry in any list."""
+    """Import and return every module of a package, so that a new file needs no entry in any list."""
     found = pkgutil.iter_modules(importlib.import_module(package).__path__)
     return [importlib.import_module(f"{package}.{module.name}") for module in found if not module.ispkg]
 
@@ -32,7 +32,7 @@ def _library_folders() -> list[Path]:
 
 
 def is_users_file(file: str | None) -> bool:
-    """Whether a file is the user's own, as opposed to one of sgpipe, of Python or of an installed library."""
+    """Tell whether a file is the user's own, as opposed to one of sgpipe, of Python or of an installed library."""
     return bool(file) and not any(map(Path(str(file)).resolve().is_relative_to, _library_folders()))
 
 
@@ -52,17 +52,18 @@ def forget_plugins() -> None:
 
 
 def load_module(path: Path) -> ModuleType:
-    """A plugin can import the modules beside it and in the working folder, however Python was started."""
+    """Run a plugin and return its module. It can import the modules beside it and those in the working folder."""
     return _run(str(path.resolve()), read_text(path, limits.STUDY_BYTES))
 
 
 def source_of(module: ModuleType) -> str:
-    """The text that a module was made from. A plugin's file may have been edited since."""
+    """Return the text that a module was made from, even if a plugin's file has been edited since."""
     return vars(module).get("__source__") or read_text(Path(str(module.__file__)), limits.DATA_BYTES)
 
 
 @cache
 def _run(file: str, text: str) -> ModuleType:
+    """Execute a plugin's text as a new module, once for each version of that text."""
     if not _modules_before_plugins:
         _modules_before_plugins.update(sys.modules)
     for folder in (str(Path.cwd()), str(Path(file).parent)):

@@ -12,7 +12,7 @@ STOPS = (signal.SIGTERM, signal.SIGINT)
 
 @contextmanager
 def handling(handler: Callable[[int, Any], None], numbers: Iterable[int] = STOPS) -> Iterator[None]:
-    """Only the main thread can have handlers, so in any other this does nothing."""
+    """Let `handler` receive these signals during the block. Outside the main thread this does nothing."""
     is_main = threading.current_thread() is threading.main_thread()
     before = {number: signal.signal(number, handler) for number in numbers if is_main}
     try:
@@ -24,7 +24,10 @@ def handling(handler: Callable[[int, Any], None], numbers: Iterable[int] = STOPS
 
 @contextmanager
 def hidden(name: str) -> Iterator[None]:
-    """A library that is imported meanwhile takes this package for missing. Other code can import it afterwards."""
+    """Make a package look uninstalled during the block, unless it is already imported.
+
+    This spares a job the slow imports that libraries make just in case. Other code can import the package afterwards.
+    """
     is_hidden = sys.modules.setdefault(name, None) is None  # type: ignore[arg-type]
     try:
         yield

@@ -21,17 +21,22 @@ _LOADERS = {"import_module", "__import__", "spec_from_file_location", "SourceFil
 
 
 def digest(*parts: Any) -> str:
+    """Return a short hash of values that JSON can hold."""
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
 
 
 def definition_digest(defined: Any) -> str:
-    """A hash that changes with whatever a class or function can reach, in its own file and in the user's modules."""
+    """Return a hash of all the code that a class or function can reach, in its file and in the user's modules."""
     reach = Reach(defined)
     return digest(*reach.texts, *reach.modules_imported_by_name())
 
 
 class Reach:
-    """The statements on which a class or function draws. `is_users` says which imported files to follow."""
+    """The source on which a class or function depends, as the list `texts`.
+
+    It holds the top-level statement of the definition, those that define the names used there, and so on. Imports are
+    followed into the files for which `is_users` is true. An edit to any other statement changes nothing in `texts`.
+    """
 
     def __init__(self, defined: Any, is_users: Callable[[str], bool] = is_users_file) -> None:
         self._module, self._is_users = sys.modules[defined.__module__], is_users
@@ -41,7 +46,7 @@ class Reach:
         self.texts = list(self._reached(source_of(self._module), self._module.__package__ or "", {name}))
 
     def modules_imported_by_name(self) -> Iterator[str]:
-        """The texts of all that a call such as `import_module(name)` may load, if the statements hold one."""
+        """Yield the source of all that a call such as `import_module(name)` may load, if the code has such a call."""
         nodes = [node for statement in self._statements for node in ast.walk(statement)]
         if not _LOADERS.intersection(getattr(node, key, None) for node in nodes for key in ("id", "attr", "name")):
             return
@@ -57,6 +62,7 @@ class Reach:
         yield from sorted({read_text(Path(file), limits.DATA_BYTES) for file in own})
 
     def _reached(self, text: str, package: str, wanted: set[str]) -> Iterator[str]:
+        """Yield the statements of one file on which the `wanted` names depend, and what these import."""
         statements = ast.parse(text).body
         names, kept = set(wanted), dict[int, ast.stmt]()
 
@@ -79,6 +85,7 @@ class Reach:
                         yield from self._imported(node, alias, package)
 
     def _imported(self, node: ast.AST, alias: ast.alias, package: str) -> Iterator[str]:
+        """Yield a line that stands for one imported name, and the user's source behind it."""
         home, name = alias.name, _EVERYTHING
         if isinstance(node, ast.ImportFrom):
             home, name = importlib.util.resolve_name("." * node.level + (node.module or ""), package), alias.name
@@ -87,11 +94,13 @@ class Reach:
         yield from self._of_module(f"{home}.{name}", _EVERYTHING)
 
     def _of_module(self, module: str, wanted: str) -> Iterator[str]:
+        """Yield the source behind one name of a user's module, unless it has been yielded before."""
         if (module, wanted) not in self._seen and (spec := self._users_module(module)):
             self._seen.add((module, wanted))
             yield from self._reached(read_text(Path(spec.origin), limits.DATA_BYTES), spec.parent, {wanted})
 
     def _users_module(self, name: str) -> Any:
+        """Return the import spec of a module if it is the user's own Python file, and else None."""
         try:
             # The top level first, since looking for a submodule imports its package.
             for part in (name.split(".")[0], name):
@@ -108,7 +117,7 @@ def _bound_by(alias: ast.alias) -> str:
 
 
 def _binds(statement: ast.stmt) -> set[str] | None:
-    """The names that a statement defines; None if it may do more than that."""
+    """Return the names that a statement defines, or None if it may have other effects too."""
     if isinstance(statement, ast.FunctionDef | ast.ClassDef):
         return {statement.name}
     if isinstance(statement, ast.Import | ast.ImportFrom):

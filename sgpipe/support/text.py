@@ -7,22 +7,26 @@ from contextlib import contextmanager
 
 
 def aligned(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """Lay out a table in columns that are aligned on the left."""
     lines = [header, *rows]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
 
 
 def count(number: int, noun: str) -> str:
+    """Write a number with its noun, as in "1 run" or "1,200 runs"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def size_text(size: float) -> str:
+    """Write a number of bytes to three digits, as in "1.25 MB"."""
     units = ("kB", "MB", "GB", "TB")
     power = min(len(units), max(1, (len(str(int(size))) - 1) // 3))
     return f"{size / 1000**power:.3g} {units[power - 1]}"
 
 
 def duration(seconds: float) -> str:
+    """Write a time roughly, in the largest unit of which it holds at least two."""
     for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
         if seconds >= 2 * size:
             return f"{seconds / size:,.0f} {unit}"
@@ -33,13 +37,14 @@ _SECONDS_BETWEEN_LINES = 0.5
 
 
 class Pace:
-    """The time that one run has left. A search for a step, or a checkpoint, makes t start anew."""
+    """An estimate of the time that one run has left, from how fast its t has grown."""
 
     def __init__(self, t_end: float) -> None:
         self.t_end, self.t = t_end, float("inf")
         self._since = time.monotonic(), 0.0
 
     def reached(self, t: float) -> None:
+        """Note that the run has come to t. If t went back, as in a search for the step, the estimate starts anew."""
         if t < self.t:
             self._since = time.monotonic(), t
         self.t = t
@@ -55,7 +60,7 @@ class Pace:
 
 @contextmanager
 def shown_on_terminal(t_end: float) -> Iterator[Callable[[float], None]]:
-    """Yields a function to call with the time reached. One line of standard error shows it."""
+    """Show a run's progress in one line of standard error. Yield the function to call with each time reached."""
     pace, shown = Pace(t_end), 0.0
 
     def reached(t: float) -> None:

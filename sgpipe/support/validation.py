@@ -1,4 +1,4 @@
-"""The base of every pydantic model: forgiving about spelling, strict about meaning."""
+"""Reading users' values. The spelling of keys and choices is forgiven, and anything unclear is refused."""
 
 import math
 from collections.abc import Collection, Iterable, Mapping
@@ -13,7 +13,7 @@ from sgpipe.support.scope import evaluate
 
 
 def number(value: Any) -> float:
-    """A finite number, or a constant expression such as `1/64`."""
+    """Read a finite number, or a constant expression such as `1/64`."""
     if isinstance(value, str):
         result = evaluate(value)
     elif isinstance(value, Real) and not isinstance(value, bool):
@@ -33,6 +33,7 @@ def whole_number(value: Any) -> int:
 
 
 def describe(value: Any) -> str:
+    """Name a value briefly, for a message that says what was found."""
     if value is None:
         return "nothing"
     if isinstance(value, Mapping):
@@ -41,7 +42,7 @@ def describe(value: Any) -> str:
 
 
 def choose(what: str, value: Any, choices: Collection[str]) -> str:
-    """The choice that `value` names, whatever its letter case and its dashes."""
+    """Return the choice that `value` names, whatever its letter case and its dashes."""
     if isinstance(value, str) and value in choices:
         return value
     by_spelling = {_spelling(choice): choice for choice in choices}
@@ -55,7 +56,7 @@ def _spelling(name: Any) -> str:
 
 
 def known_keys(mapping: Any, keys: Iterable[str]) -> dict[str, Any]:
-    """`mapping` with each key in its proper spelling."""
+    """Return `mapping` with each key in its proper spelling. Raise InputError for an unknown or repeated key."""
     if not isinstance(mapping, Mapping):
         raise InputError(f"expected keys with values, but found {describe(mapping)}")
     allowed = list(keys)
@@ -72,10 +73,12 @@ def known_keys(mapping: Any, keys: Iterable[str]) -> dict[str, Any]:
 
 
 def one_of(what: str, choices: Collection[str]) -> BeforeValidator:
+    """Return a pydantic validator that applies `choose`."""
     return BeforeValidator(lambda value: choose(what, value, choices))
 
 
 def as_list(value: Any) -> list[Any]:
+    """Return a list or tuple as a list, and any other value as a list of one."""
     return list(value) if isinstance(value, list | tuple) else [value]
 
 

@@ -1,4 +1,4 @@
-"""The kinds of initial data that a user can name, one in each file of this folder."""
+"""The kinds of initial data that a user can name. Each subclass of `Case` in a file of this folder adds one."""
 
 from typing import Any
 
@@ -14,8 +14,10 @@ KINDS = by_kind(
 
 
 def kind_of(mapping: Any) -> str:
+    """Return the kind that the keys of a case name, in its proper spelling."""
     return kind_among(mapping, KINDS)
 
 
 def read_case(mapping: Any) -> Case:
+    """Validate the keys of a case, and return the model of its kind."""
     return read_among(mapping, KINDS)

@@ -25,7 +25,10 @@ VELOCITY = "Velocity in the laboratory, between −1 and 1."
 
 
 class Case(Model):
-    """A kind narrows `kind` to a Literal of its names, adds its keys, and defines `data`."""
+    """The base of every kind of initial data.
+
+    A subclass narrows `kind` to a Literal of its names, adds its keys as fields, and defines `data`.
+    """
 
     kind: str
     parameters: dict[str, Number] = Field({}, description="Named numbers, for use in formulas.")
@@ -44,31 +47,32 @@ class Case(Model):
         return parameters
 
     def data(self, frame: Frame, domain: Domain) -> Any:
-        """The field at t = 0: an object with u(x), u_t(x), u_x(x), winding and seam_defect(domain, t_end)."""
+        """Return the field at t = 0."""
         raise NotImplementedError
 
     def exact_solution(
         self, frame: Frame, domain: Domain, t_end: float, lattice_soliton: LatticeSoliton | None = None
     ) -> RingSolution:
-        """What an unforced run on the ring is measured against, if the kind `has_exact_solution`."""
+        """Return the solution against which an unforced run on the ring is measured, if `has_exact_solution`."""
         data = self.data(frame, domain)
         return RingSolution(data.u, data.seam_defect(domain, t_end))
 
     @property
     def starts_on_lattice(self) -> bool:
+        """Whether the run starts from the scheme's own lattice solution, in place of the continuum's."""
         return False
 
     @property
     def stored_run(self) -> StoredRun | None:
-        """The run that this case continues."""
+        """The stored run from whose end this case goes on, if there is one."""
         return None
 
     def on(self, domain: Domain) -> Self:
-        """The case with those defaults filled in that depend on the domain."""
+        """Return the case with those defaults filled in that depend on the domain."""
         return self
 
     def dump(self) -> dict[str, Any]:
-        """The case as `read_case` takes it. This names a run, so a key that is added must default to None."""
+        """Return the keys as `read_case` takes them. They name a run, so a key that is added must default to None."""
         keys = self.model_dump(mode="json", exclude_none=True, exclude={"parameters"})
         return keys | ({"parameters": dict(self.parameters)} if self.parameters else {})
 
@@ -76,23 +80,25 @@ class Case(Model):
         """Raise Mismatch if the case makes no sense in this frame, and InputError if it does not fit the domain."""
 
     def notices(self, frame: Frame, domain: Domain, spacing: float) -> list[Notice]:
+        """Return what the user should know of the data, as a grid of this spacing sees them."""
         return []
 
     def lattice_phase(self, domain: Domain, spacing: float) -> str | None:
-        """Where among the sites the case is centred, if that matters. The runs of a sweep should agree in it."""
+        """Say whether the case is centred on a site or on a link, if that matters. A sweep's runs should agree in it."""
         return None
 
     def describe(self, domain: Domain) -> str:
-        """What was made of the user's input, where that is not plain from the keys."""
+        """Say how the user's input was understood, where that is not plain from the keys."""
         return ""
 
     def data_digest(self) -> str | None:
-        """Of whatever the run takes from files."""
+        """Return a hash of what the case reads from files, or None if it reads none."""
         return None
 
 
 def by_kind(models: Iterable[type[Case]]) -> dict[str, type[Case]]:
 
+    """Map each name of a kind to its model, with the models in the order of their names."""
     def names(model: type[Case]) -> tuple[str, ...]:
         return get_args(model.model_fields["kind"].annotation)
 
@@ -100,6 +106,7 @@ def by_kind(models: Iterable[type[Case]]) -> dict[str, type[Case]]:
 
 
 def kind_among(mapping: Any, kinds: Mapping[str, type[Case]]) -> str:
+    """Return which of these kinds the key `kind` names."""
     if not isinstance(mapping, Mapping):
         raise InputError(f"expected keys such as {{kind: kink, velocity: 0.3}}, but found {describe(mapping)}")
     for key, value in mapping.items():
@@ -110,6 +117,7 @@ def kind_among(mapping: Any, kinds: Mapping[str, type[Case]]) -> str:
 
 
 def read_among(mapping: Any, kinds: Mapping[str, type[Case]]) -> Case:
+    """Validate the keys of a case with the model of its kind, which must be one of these."""
     kind = kind_among(mapping, kinds)
     rest = {key: value for key, value in mapping.items() if str(key).lower() != "kind"}
     return kinds[kind].read({"kind": kind, **rest})

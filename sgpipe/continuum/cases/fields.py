@@ -22,7 +22,7 @@ FrameName = Annotated[Literal["lab", "xt-xx", "tt-xt", "characteristic"], one_of
 
 
 class FieldCase(Case):
-    """Its kind has a key `frame`. Its data say whether they give a u_t, and what is odd about their seam."""
+    """The base of the kinds that give the field itself. Each has a key `frame`, and runs only in that frame."""
 
     if TYPE_CHECKING:
         frame: FrameName | None
@@ -71,6 +71,7 @@ _shared_file_data = lru_cache(maxsize=16)(SampledData)  # by the runs of one pro
 
 
 def _read_columns(value: Any) -> dict[str, Any] | None:
+    """Validate the key `columns`, which maps x, u, u_t and t to the name or number of a column."""
     columns = {} if value is None else known_keys(value, [*COLUMNS, "t"])
     for role, wanted in columns.items():
         if isinstance(wanted, bool) or not (isinstance(wanted, str | int) or (wanted is None and role in ("u_t", "t"))):

@@ -19,7 +19,12 @@ _TAIL = 40.0  # e-folds after which a kink no longer adds to the sum
 
 
 class KinkTrain:
-    """U = π + 2 am(θ/κ | κ²), summed kink by kink, since `ellipj` loses digits on long rings."""
+    """The travelling wave U = π + 2 am(θ/κ
+
+    κ²), where am is Jacobi's amplitude and θ = kx + Ωt.
+
+    It is computed as a sum of equally spaced, slightly steepened kinks, since `ellipj` loses digits on long rings.
+    """
 
     def __init__(self, velocity: float, winding: int, domain: Domain, frame: Frame) -> None:
         self.winding = winding
@@ -50,7 +55,7 @@ class KinkTrain:
         return 0.0
 
     def _phases(self, x: Array, t: float) -> tuple[Array, Iterator[Array]]:
-        """The index of the nearest kink, and the phases at x = 0 of the kinks around it."""
+        """Return the index of the kink nearest to each x, and the phases at x = 0 of the kinks around it."""
         origin = self._start + self._omega * t
         nearest = np.round((self._k * x + origin) / self._period)
         reach = int(np.ceil(_TAIL / (self._steepness * self._period)))
@@ -58,7 +63,7 @@ class KinkTrain:
 
 
 def _steepness(period: float) -> float:
-    """a = π/(2κ K(1 − κ²)), where the period is 2κ K(κ²)."""
+    """Return the factor π/(2κ K(1 − κ²)) by which each kink is steeper than a lone one. The period is 2κ K(κ²)."""
     if period > 2 * _TAIL:
         return 1.0
     from scipy.optimize import brentq

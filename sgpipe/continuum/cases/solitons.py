@@ -20,6 +20,8 @@ Start = Annotated[Literal["continuum", "lattice"], one_of("start", ["continuum",
 
 
 class SolitonCase(Case):
+    """The base of the kinds whose data are an exact solution of solitons on the line."""
+
     start: Start = Field(
         "continuum", description="`lattice` starts from the scheme's exact lattice solution and measures against it."
     )
@@ -30,7 +32,7 @@ class SolitonCase(Case):
         return Solitons.placed(self.on(domain).parts(), frame)
 
     def parts(self) -> list[Soliton]:
-        """What `data` places on the line."""
+        """Return the single kinks and breathers of which `data` makes one solution."""
         raise NotImplementedError
 
     @property
@@ -54,7 +56,7 @@ class SolitonCase(Case):
 
 
 class LoneSoliton(SolitonCase):
-    """One kink or breather."""
+    """The base of the kinds that hold one kink or one breather."""
 
     position: Number | None = Field(
         None, description="Where it stands at t = 0, in the x of each frame; by default in the middle of the domain."
@@ -69,7 +71,7 @@ class LoneSoliton(SolitonCase):
 
 
 def require_inside(position: float, domain: Domain, key: KeyPath) -> None:
-    """Otherwise the run would hold none of that soliton, but a jump at the seam."""
+    """Refuse a position outside the domain. The run would hold none of that soliton, but a jump at the seam."""
     if not domain.left <= position <= domain.right:
         where = (
             f"ring [{domain.left:g}, {domain.right:g})"
@@ -123,6 +125,7 @@ class KinkAntikink(SolitonCase):
 
     @property
     def meeting_time(self) -> float:
+        """The laboratory time at which the two meet, as given or as `separation` implies."""
         if self.separation is None:
             return self.collision_time or 0.0
         # sinh(γvT) = v cosh(γ separation / 2), in logarithms since the cosh may overflow.
@@ -202,7 +205,11 @@ class SolitonMix(SolitonCase):
 
 @lru_cache(maxsize=64)
 def _misplaced(parts: tuple[Soliton, ...], frame: Frame) -> tuple[Notice, ...]:
-    """Solitons of nearly one velocity push each other from afar, so compare the field with the members' sum."""
+    """Return a notice if the exact solution does not show the members where they were placed.
+
+    Solitons of nearly one velocity push each other from afar. So in each member's core, the slopes of the whole field
+    are compared with the sum of those that the members have when alone.
+    """
     whole, lone = Solitons.placed(parts, frame), [Solitons.placed([part], frame) for part in parts]
     x = np.concatenate([part.position + _CORE / one.k[0].real for part, one in zip(parts, lone, strict=True)])
     found, *alone = (np.reshape([wave.u_x(x), wave.u_t(x)], (2, len(parts), -1)) for wave in (whole, *lone))

@@ -9,7 +9,10 @@ READERS: list[Reader] = [module.READER for module in modules_of(__name__) if has
 
 
 def reader_for(path: Path) -> Reader:
-    """By the file's first bytes, since its name may say anything. The longest signature wins, and text has none."""
+    """Choose the reader by the file's first bytes, since its name may say anything.
+
+    The longest signature that fits wins. That of text is empty, so it fits every file.
+    """
     with path.open("rb") as file:
         head = file.read(64)
     fitting = {len(mark): reader for reader in READERS for mark in reader.signatures if head.startswith(mark)}

@@ -1,4 +1,4 @@
-"""What the formats share that hold named arrays."""
+"""Finding x, u and u_t among named arrays, for the formats that hold such: netCDF, MATLAB and numpy."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -13,13 +13,18 @@ from sgpipe.support.errors import InputError, Notice
 
 
 class Variable(NamedTuple):
+    """One named array of a file."""
+
     values: Any  # with a shape, and indexed like an array; only what is needed is read
     dimensions: tuple[Any, ...]  # equal where two variables share an axis
     unit: str = ""
 
 
 def by_size(arrays: Mapping[str, Array]) -> dict[str, Variable]:
-    """Where axes have no names, their lengths tell them apart. A lone matrix gives its columns, as 1, 2, 3."""
+    """Make variables of arrays whose axes have no names, taking axes of equal length for the same one.
+
+    A lone matrix gives its columns, under the names 1, 2, 3.
+    """
     arrays = {name: np.squeeze(array) for name, array in arrays.items()}
     if len(arrays) == 1 and (matrix := next(iter(arrays.values()))).ndim == 2 and min(matrix.shape) < 100:
         arrays = {str(at): column for at, column in enumerate(matrix.T if len(matrix) > len(matrix.T) else matrix, 1)}
@@ -27,6 +32,7 @@ def by_size(arrays: Mapping[str, Array]) -> dict[str, Variable]:
 
 
 def table_of(variables: Mapping[str, Variable], choice: ColumnChoice) -> DataTable:
+    """Pick x, u and u_t from the variables, at the chosen time. Raise InputError if that is unclear."""
     named = {str(wanted) for _, wanted in choice.columns}
     # A single number is a setting, such as a kink's velocity, unless it is the time.
     names = [name for name, one in variables.items() if one.dimensions or name in named or meaning(name)[0] == "t"]
@@ -57,7 +63,7 @@ def table_of(variables: Mapping[str, Variable], choice: ColumnChoice) -> DataTab
 def _snapshot(
     clock: Variable | None, choice: ColumnChoice, notices: list[Notice]
 ) -> tuple[dict[Any, int], float | None]:
-    """The index to take along the dimension of time, and that time."""
+    """Return the index to take along each dimension of time, and the time that it stands for."""
     last = {"t": -1, "time": -1}
     if clock is None:
         return last, None
@@ -73,6 +79,7 @@ def _snapshot(
 
 
 def _index(name: str, variable: Variable, axis: Any, snapshot: dict[Any, int]) -> tuple[Any, ...]:
+    """Return the index that takes a variable's values along the axis of x, at the chosen snapshot."""
     sizes = dict(zip(variable.dimensions, variable.values.shape, strict=True))
     if variable.dimensions.count(axis) > 1:
         raise InputError(
@@ -84,6 +91,7 @@ def _index(name: str, variable: Variable, axis: Any, snapshot: dict[Any, int]) -
 
 
 def _numbers(name: str, values: Any) -> Array:
+    """Return real values as floats, with NaN for missing ones, and refuse all others."""
     values = np.ma.asarray(values)
     if values.dtype.kind == "c" or len(values.dtype.names or ()) == 2:  # netCDF stores them as pairs
         raise InputError(f"{name} is complex, but the field is real; store its real part")

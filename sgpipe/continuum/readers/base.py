@@ -1,4 +1,4 @@
-"""What a reader is asked, and what it gives."""
+"""The types that all readers share: what the user asks for, and the table that a reader returns."""
 
 import hashlib
 from collections.abc import Callable
@@ -20,6 +20,8 @@ class ColumnChoice(NamedTuple):
 
 
 class DataColumn(NamedTuple):
+    """The values of x, u or u_t in a file."""
+
     values: Array
     source: str  # how the user would find it in the file
     unit: str = ""  # any text that may state one
@@ -47,25 +49,30 @@ class DataTable:
     run: StoredRun | None = None
 
     def only(self, keep: Array) -> "DataTable":
+        """Return the table with just the rows that `keep` selects."""
         columns = {name: column._replace(values=column.values[keep]) for name, column in self.columns.items()}
         return replace(self, columns=columns, rows=self.rows[keep])
 
     def at_time(self, times: Array, at: float | None) -> "DataTable":
-        """For a table that gives a time with each of its rows."""
+        """Return the rows of one time, given the time of each row. That is the latest, unless `at` names another."""
         time = choose_time(times, at)
         return replace(self.only(times == time), time=time)
 
 
 class Reader(NamedTuple):
+    """A format of data files: how to recognize it, and how to read it."""
+
     signatures: tuple[bytes, ...]  # how its files start
     read: Callable[[Path, ColumnChoice], DataTable]  # raises InputError, to which the caller adds the path
 
 
 def field_digest(x: Array, u: Array, u_t: Array) -> str:
+    """Return a hash of the exact numbers of a field."""
     return hashlib.sha256((np.array([x, u, u_t], float) + 0.0).tobytes()).hexdigest()  # adding zero turns −0 into 0
 
 
 def choose_time(times: Array, at: float | None) -> float:
+    """Return the one of a file's times that `at` names, or the latest if `at` is None."""
     distinct = np.unique(times)
     if not (len(distinct) and np.isfinite(distinct).all()):
         raise InputError("its times must be finite numbers" if len(distinct) else "it holds no snapshot")
@@ -84,5 +91,6 @@ def choose_time(times: Array, at: float | None) -> float:
 
 
 def require_no_time_chosen(choice: ColumnChoice) -> None:
+    """Refuse the key `at`, for a file that states no times."""
     if choice.at is not None:
         raise InputError("it states no times to choose from; remove this key, or give the file a t", ("at",))

@@ -22,13 +22,15 @@ _LOOKALIKES |= {0xFF00 + code: chr(0x20 + code) for code in range(1, 0x5F)}  # f
 
 
 class TextLine(NamedTuple):
+    """A line of a text file, with its number from 1."""
+
     row: int
     text: str
     is_comment: bool
 
 
 def read_lines(path: Path) -> list[TextLine]:
-    """Those that are not empty, without a comment at their end."""
+    """Return the lines that are not empty, each without any comment at its end."""
     lines = []
     for row, text in enumerate(read_text(path, limits.DATA_BYTES).translate(_LOOKALIKES).split("\n"), 1):
         if text.strip(' \t,;|"'):
@@ -43,6 +45,7 @@ def _is_comment(text: str) -> bool:
 
 
 def find_separator(body: list[TextLine]) -> str:
+    """Infer what separates the columns, from lines in the middle of the table. " " stands for any blanks."""
     sample = [line.text for line in body[len(body) // 2 :][:200]]
     for separator in ";|":
         if sum(separator in text for text in sample) > len(sample) / 2:
@@ -55,7 +58,7 @@ def find_separator(body: list[TextLine]) -> str:
 
 
 def split(text: str, separator: str) -> list[str]:
-    """The cells, without empty ones at the end."""
+    """Return the cells of a line, without quotes and without empty cells at the end."""
     if '"' in text:
         try:
             plain = text.strip() if separator == " " else text
@@ -71,15 +74,18 @@ def split(text: str, separator: str) -> list[str]:
 
 
 def count_numbers(cells: list[str]) -> int:
+    """Count the cells that are numbers, or words such as `nan` that stand in for one."""
     return sum(bool(NUMBER.fullmatch(cell)) or cell.lower() in _NOT_FINITE for cell in cells)
 
 
 def to_number(cell: str) -> float | None:
+    """Return the value of a cell in any notation that `NUMBER` knows, or None if it is no number."""
     number = NUMBER.fullmatch(cell)
     return float("e".join(filter(None, number.groups())).replace(",", ".")) if number else None
 
 
 def require_one_decimal_mark(what: str, numbers: Iterable[tuple[int, str]]) -> None:
+    """Refuse numbers, given with their rows, of which some have a comma and others a point."""
     marks: dict[str, int] = {}
     for row, cell in numbers:
         marks.setdefault("," if "," in cell else "." if "." in cell else "", row)
@@ -91,6 +97,7 @@ def require_one_decimal_mark(what: str, numbers: Iterable[tuple[int, str]]) -> N
 
 
 def require_width(row: int, cells: list[str], width: int, separator: str) -> None:
+    """Refuse a row that has more cells than the table has columns."""
     if len(cells) > width:
         hint = "; if commas are decimal marks here, separate the columns by ;" if separator == "," else ""
         raise InputError(f"row {row} has {len(cells)} values, but there are {width} columns{hint}")

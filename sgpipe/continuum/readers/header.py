@@ -19,6 +19,8 @@ _OTHER_QUANTITY = re.compile(r"\b(energy|density|error|gradient|slope|current|u_
 
 
 class Header(NamedTuple):
+    """The line that names the columns."""
+
     row: int
     names: list[str]
 
@@ -26,9 +28,10 @@ class Header(NamedTuple):
 def find_header(
     above: list[TextLine], width: int, separator: str, allows_titles: bool = True
 ) -> tuple[Header | None, list[Notice]]:
-    """A line that looks like names for the `width` columns counts, whether or not we know those names.
+    """Find the header among the lines above the numbers, if there is one. Return it with any notice.
 
-    The exception is a comment that may just as well be a title. It is passed over, with a notice.
+    A line that looks like names for the `width` columns counts, whether or not we know those names. The exception is a
+    comment that may just as well be a title. It is passed over, with a notice.
     """
     above, notices = above[-200:], []
     for line, names, is_delimited in _candidates(above, width, separator):
@@ -75,10 +78,12 @@ def _may_be_a_title(names: list[str], width: int, is_delimited: bool) -> bool:
 
 
 def _roles(names: list[str]) -> list[str | None]:
+    """Return which of x, u, u_t and t each name may mean, counting any word for a rate as u_t."""
     return ["u_t" if _RATE.fullmatch(bare(name)) else meaning(name)[0] for name in names]
 
 
 def _are_in_place(roles: list[str | None]) -> bool:
+    """Say whether the known roles stand where the order x, u, u_t puts them."""
     return all(role in (None, column) for role, column in zip(roles, COLUMNS, strict=False))
 
 
@@ -88,6 +93,7 @@ def _is_list(names: list[str], is_delimited: bool) -> bool:
 
 
 def names_x_and_u(line: TextLine, separator: str) -> bool:
+    """Say whether the line can be split into names among which are x and u."""
     return any({"x", "u"} <= {meaning(name)[0] for name in names} for names, _ in _readings(line, separator))
 
 
@@ -96,8 +102,10 @@ def _content(line: TextLine) -> str:
 
 
 def _readings(line: TextLine, separator: str) -> list[tuple[list[str], bool]]:
-    """Its cells by the data's separator, and by those of a header typed by hand; and whether more than a blank
-    parts them."""
+    """Return the ways to split a line into names, each with whether more than a blank separates them.
+
+    The data's own separator is tried first, and then those of a header that was typed by hand.
+    """
     text = _LABEL.sub("", _NUMBERING.sub("", _content(line)))
     # What stands in brackets belongs to the name before it, whatever separators it holds.
     hidden = BRACKETS.findall(text)
@@ -115,12 +123,14 @@ def _readings(line: TextLine, separator: str) -> list[tuple[list[str], bool]]:
 
 
 def _has_the_symbols(names: list[str], width: int, is_plain_row: bool) -> bool:
+    """Say whether this is a list of names that holds the very symbols x and u."""
     # A sentence may speak of x and u without listing the columns.
     is_list = len(names) == width or all(meaning(name)[0] for name in names)
     return (is_list or is_plain_row) and all(any(is_symbol(name, role) for name in names) for role in ("x", "u"))
 
 
 def _has_words_for_columns(names: list[str], width: int, is_plain_row: bool) -> bool:
+    """Say whether this is a list of names that describes columns in words, such as `position` or `phase`."""
     roles = [meaning(name)[0] for name in names]
     if _is_prose(names, is_plain_row):  # but `x, t=0, t=1` is a header
         return len(names) == width and roles[0] == "x" and not NUMBER.fullmatch(names[1])
@@ -130,7 +140,7 @@ def _has_words_for_columns(names: list[str], width: int, is_plain_row: bool) -> 
 
 
 def _are_unknown_names(names: list[str], line: TextLine, is_delimited: bool) -> bool:
-    """Of the last line above the data. A comment of ordinary words is a title."""
+    """Say whether the last line above the data names columns in words that we do not know, and is no title."""
     if _is_prose(names, is_delimited and not line.is_comment):
         return False
     if not line.is_comment:
@@ -140,7 +150,10 @@ def _are_unknown_names(names: list[str], line: TextLine, is_delimited: bool) -> 
 
 
 def _is_prose(names: list[str], is_plain_row: bool) -> bool:
-    """Or a list of settings. In a row of the table's own form, a name may be long and hold a number."""
+    """Say whether these are the words of a sentence or a list of settings, rather than names.
+
+    In a row of the table's own form, a name may be long and hold a number.
+    """
     if any(NUMBER.fullmatch(name) or re.search("[=:]", bare(name)) for name in names):
         return True
     words = [bare(name).split() for name in names if not meaning(name)[0]]
@@ -148,7 +161,7 @@ def _is_prose(names: list[str], is_plain_row: bool) -> bool:
 
 
 def _refuse_a_sentence_on_other_columns(line: TextLine, width: int) -> None:
-    """Without a header the columns are x, u and u_t, so nothing above them may say otherwise."""
+    """Refuse a title that contradicts the order x, u, u_t, which is assumed where there is no header."""
     text = _SETTING.sub("", _content(line))
     said = list(dict.fromkeys(role for role in mentions(text) if role in COLUMNS))
     fields = [role for role in said if role != "x"]

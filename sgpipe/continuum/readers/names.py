@@ -25,22 +25,24 @@ _LIKE_A_RATE = re.compile(r"^[uv]|^[d∂].*t$|(_t|dot|['′])$|deriv|speed|veloc
 
 
 class Assignment(NamedTuple):
+    """Which column holds which quantity, and what the user should know of that choice."""
+
     places: dict[str, int]  # of x, u, and perhaps u_t and t, among the names
     notices: list[Notice]
 
 
 def bare(name: str) -> str:
-    """Without its unit or arguments."""
+    """Return a name without its unit or arguments in brackets."""
     return unicodedata.normalize("NFC", BRACKETS.sub("", name).strip() or name.strip("()[] "))
 
 
 def mentions(text: str) -> list[str]:
-    """The columns that a text speaks of, in its order."""
+    """Return which of x, u, u_t and t a text speaks of, in the text's order."""
     return [str(match.lastgroup) for match in _MENTION.finditer(text.lower())]
 
 
 def opening_mentions(text: str) -> list[str]:
-    """Those before the first word that belongs in a sentence rather than in a list of names."""
+    """Return the `mentions` before the first word that belongs in a sentence rather than in a list of names."""
     masked = _MENTION.sub(lambda match: " " * len(match[0]), text.lower())
     words = re.finditer(r"[^\W_]+", masked)
     prose = (word.start() for word in words if word[0] in ("of", "in") or not _QUALIFIERS.fullmatch(word[0]))
@@ -48,7 +50,10 @@ def opening_mentions(text: str) -> list[str]:
 
 
 def meaning(name: str) -> tuple[str | None, int]:
-    """The column that a name means, and how far it is from the plain symbol: 0 to 3."""
+    """Return which of x, u, u_t and t a name means, if any, and how far it is from that plain symbol.
+
+    The distance is 0 for the symbol itself, 1 for its capital, 2 for a variant such as `du/dt`, and 3 for words.
+    """
     name = bare(name.partition("@")[0])  # finite-element programs write `u @ t=1`
     if name.lower() in _SYMBOLS:
         return name.lower(), int(name not in _SYMBOLS)
@@ -61,12 +66,13 @@ def meaning(name: str) -> tuple[str | None, int]:
 
 
 def is_symbol(name: str, role: str) -> bool:
+    """Say whether a name is the symbol of this role or a variant of it, rather than a description in words."""
     found, distance = meaning(name)
     return found == role and distance < 3
 
 
 def assign(names: Sequence[str], choice: ColumnChoice, noun: str = "column") -> Assignment:
-    """The user's `columns` come first. The other columns are found by their names."""
+    """Find the places of x, u, u_t and t among the names: by the user's `columns` first, and else by `meaning`."""
     given = dict(choice.columns)
     places = {role: _place(names, role, wanted, noun) for role, wanted in given.items() if wanted is not None}
     if len(set(places.values())) < len(places):
@@ -100,6 +106,7 @@ def assign(names: Sequence[str], choice: ColumnChoice, noun: str = "column") -> 
 
 
 def refusal(problem: str, names: Sequence[str], noun: str = "column") -> InputError:
+    """Return an error that lists the file's names and says how to choose among them."""
     by = "name, or by number from 1" if noun == "column" else "name"
     return InputError(
         f"{problem}; {_listed(names, noun)}. Say in the case which is which, by {by}: `columns: {{x: …, u: …, u_t: …}}`"
@@ -113,6 +120,7 @@ def _listed(names: Sequence[str], noun: str) -> str:
 
 
 def _place(names: Sequence[str], role: str, wanted: str | int, noun: str) -> int:
+    """Return the index of the column that the user named or numbered. An exact match comes before a looser one."""
     text = unicodedata.normalize("NFC", str(wanted).strip())
     if noun == "column" and isinstance(wanted, int):
         if not 1 <= wanted <= len(names):
@@ -132,4 +140,5 @@ def _is_named(name: str) -> bool:
 
 
 def _as_value(name: str) -> str:
+    """Write a name as it must be typed in a study."""
     return name if name.isidentifier() else f'"{name}"'

@@ -40,12 +40,14 @@ READER = Reader((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"), read)
 
 
 def _stored_run(file: Any, table: DataTable) -> StoredRun | None:
+    """Return what a run file of sgpipe knows beyond its field, or None for any other file."""
     if not {"format_version", "winding", "parameters"} <= set(file.ncattrs()):
         return None
     return StoredRun(int(file.winding), json.loads(file.parameters), _energy(file, table), _state(file, table))
 
 
 def _energy(file: Any, table: DataTable) -> float | None:
+    """Return the run's energy at the table's time: the lattice's own if it was stored, and else the continuum's."""
     for name in ("energy", "continuum_energy"):
         if {name, "t"} <= file.variables.keys() and file[name].shape == file["t"].shape:
             return next(map(float, np.ravel(file[name][...])[np.ravel(file["t"][...]) == table.time]), None)
@@ -53,7 +55,10 @@ def _energy(file: Any, table: DataTable) -> float | None:
 
 
 def _state(file: Any, table: DataTable) -> Array | None:
-    """Each stored state names the field that it gives, so the least edit of that field leaves it unused."""
+    """Return the lattice's stored state that belongs to the field that was read, if there is one.
+
+    Each state carries the digest of its field, so the least edit of that field leaves it unused.
+    """
     if "state" not in file.variables or "u_t" not in table.columns:
         return None
     ends = str(getattr(file["state"], "belongs_to", "")).split()
@@ -62,7 +67,11 @@ def _state(file: Any, table: DataTable) -> Array | None:
 
 
 def _is_cut_off(path: Path) -> bool:
-    """On disk the library takes what is missing for zeros. In memory it fails, or reads what we put there."""
+    """Tell whether the end of a classic netCDF file is missing.
+
+    On disk, the library reads missing values as zeros. From memory it fails, or reads the padding that we add. So the
+    last values of the two readings agree only if the file is whole.
+    """
     import netCDF4
 
     def last_values(dataset: Any) -> list[bytes]:

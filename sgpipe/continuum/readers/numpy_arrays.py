@@ -34,6 +34,7 @@ def _is_zip(path: Path) -> bool:
 
 
 def _archive(path: Path) -> dict[str, Array]:
+    """Return the arrays of an .npz file, leaving out those that would have to be unpickled."""
     with np.load(path, allow_pickle=False) as archive:
         members = archive.zip.infolist()
         if not all(member.filename.endswith(".npy") for member in members):

@@ -17,7 +17,7 @@ Value = str | int | float
 
 
 def read_rows(path: Path) -> list[dict[str, Value]]:
-    """Each row by the names of the header. A cell that is no number stays text, such as a formula or a path."""
+    """Return each row as a dict by the header's names. A cell that is no number, such as a formula, stays text."""
     lines = delimited.read_lines(path)
     try:
         return _rows(lines)
@@ -57,7 +57,7 @@ def _rows(lines: list[TextLine]) -> list[dict[str, Value]]:
 
 
 def _separator(body: list[TextLine]) -> str:
-    """A cell may be a formula with blanks, and a single column may have decimal commas: so a header decides."""
+    """Infer the separator from the header, since cells may hold blanks (in formulas) or decimal commas."""
     for line in body:
         if NUMBER.match(line.text.strip(' "')):
             break
@@ -74,7 +74,10 @@ def _separator(body: list[TextLine]) -> str:
 
 
 def _header(lines: list[TextLine], body: list[TextLine], separator: str) -> tuple[int, list[str]]:
-    """The first row of names that is as wide as the table; failing that, the last such comment."""
+    """Return the row and the names of the header.
+
+    That is the first row of names that is as wide as the table, or failing that, the last such comment.
+    """
     widths = Counter(len(split(line.text, separator)) for line in reversed(body))
     width, candidates = widths.most_common(1)[0][0], []
     for line in lines:
@@ -91,12 +94,16 @@ def _header(lines: list[TextLine], body: list[TextLine], separator: str) -> tupl
 
 
 def _is_damaged_number(cell: str) -> bool:
-    """Spreadsheets write (2) and 2- for −2, and 1 200 for 1200. As a formula, the first would be 2."""
+    """Say whether a cell was meant as a number, but is not finite or would be misread as a formula.
+
+    Spreadsheets write (2) and 2- for −2, and 1 200 for 1200. As a formula, the first would be 2.
+    """
     is_not_finite = bool(count_numbers([cell])) and not NUMBER.fullmatch(cell)
     return is_not_finite or bool(re.fullmatch(r"#.*|\([\d.,]+\)|[\d.,]*-|[+-]?\d[\d.,]*([ '’][\d.,]+)+", cell))
 
 
 def _require_clear_numbers(numbers: list[tuple[int, str]]) -> None:
+    """Refuse a table in which a comma could mark either decimals or thousands."""
     delimited.require_one_decimal_mark("the table", numbers)
     commas = [(row, cell) for row, cell in numbers if "," in cell]
     if commas and all(_THOUSANDS.fullmatch(cell) for _, cell in commas):

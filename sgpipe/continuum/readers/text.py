@@ -21,6 +21,7 @@ Row = tuple[int, list[str]]
 
 
 def read(path: Path, choice: ColumnChoice) -> DataTable:
+    """Read x, u and u_t from a text table, by its header if it has one, and else in that order."""
     lines = delimited.read_lines(path)
     if not (body := [line for line in lines if not line.is_comment]):
         raise InputError("it holds no rows of numbers")
@@ -67,7 +68,7 @@ READER = Reader((b"",), read)
 
 
 def _first_data_row(body: list[TextLine], separator: str) -> Row:
-    """A title may hold numbers too. So above a header, a row must be mostly numbers to count."""
+    """Return the first row of data. A title may hold numbers too, so above a header most cells must be numbers."""
     below_header = False
     for line in body:
         cells = split(line.text, separator)
@@ -81,7 +82,7 @@ def _first_data_row(body: list[TextLine], separator: str) -> Row:
 
 
 def _data_rows(body: list[TextLine], header: Header | None, first: int, separator: str) -> list[Row]:
-    """All but titles, and the lines that introduce a further block."""
+    """Return the rows of data, without titles and without the lines that introduce a further block."""
     repeated = {line.text for line in body if header and line.row == header.row}
     below = [line for line in body if line.row > (header.row if header else 0) and line.text not in repeated]
     rows = [(line.row, split(line.text, separator)) for line in below if not _is_time_label(line, separator)]
@@ -94,7 +95,7 @@ def _is_time_label(line: TextLine, separator: str) -> bool:
 
 
 def _is_damaged_data(cells: list[str], header: Header | None, rows: int) -> bool:
-    """Of a row above the first clean one, which must not be dropped as a title if it was meant as data."""
+    """Say whether a row above the first clean one was meant as data, and so must not be dropped as a title."""
     if header:
         return any(map(NUMBER.fullmatch, cells))
     is_count = cells == [str(rows - 1)]  # which Fortran programs often write first
@@ -102,19 +103,19 @@ def _is_damaged_data(cells: list[str], header: Header | None, rows: int) -> bool
 
 
 def _are_column_numbers(cells: list[str], following: list[str]) -> bool:
-    """pandas heads columns that have no names with 0, 1, 2. As data, that row would be out of order."""
+    """Say whether a row is the header 0, 1, 2 that pandas gives unnamed columns. As data it would be out of order."""
     return cells == [str(index) for index in range(len(cells))] and (to_number("".join(following[:1])) or 0) <= 0
 
 
 def _has_row_labels(rows: list[Row], named: int) -> bool:
-    """R and pandas number the rows in a column that the header leaves out."""
+    """Say whether the first column numbers the rows and has no name in the header, as R and pandas write it."""
     return rows[0][1][0] in ("0", "1") and all(
         len(cells) == named + 1 and cells[0] == str(index) for index, (_, cells) in enumerate(rows, int(rows[0][1][0]))
     )
 
 
 def _require_the_plain_order(rows: list[Row], separator: str, choice: ColumnChoice) -> None:
-    """Of a file without a header."""
+    """Refuse a file without a header unless it can only mean x, u and perhaps u_t."""
     row, cells = rows[0]
     whole = all(re.fullmatch(r"[+-]?\d+(?:[eE][+-]?\d+)?", cell) for _, cells in rows for cell in cells)
     if separator == "," and whole and max(len(cells) for _, cells in rows) > 2:
@@ -131,6 +132,7 @@ def _require_the_plain_order(rows: list[Row], separator: str, choice: ColumnChoi
 
 
 def _assign(names: list[str], choice: ColumnChoice, header: Header | None) -> Assignment:
+    """Find the places of the columns, with a notice if words in the header put them in an unusual order."""
     if not header and not choice.columns:
         return Assignment(dict(zip(COLUMNS, range(len(names)), strict=False)), [])
     try:
@@ -148,7 +150,7 @@ def _assign(names: list[str], choice: ColumnChoice, header: Header | None) -> As
 
 
 def _units(names: list[str], between: list[TextLine], separator: str) -> list[str]:
-    """A unit stands in a column's name, or in a row of its own below the names."""
+    """Return for each column the text that may state its unit: its name, and its cell in a row below the names."""
     for line in between:
         cells = split(line.text.lstrip(delimited.COMMENT_MARKS), separator)
         if len(cells) == len(names) or (separator != " " and 1 < len(cells) < len(names)):
@@ -157,6 +159,7 @@ def _units(names: list[str], between: list[TextLine], separator: str) -> list[st
 
 
 def _degrees_in_passing(above: list[TextLine], unit: str) -> list[Notice]:
+    """Return a notice if a title speaks of degrees although the column u states no unit."""
     for line in above if not re.search("deg|rad|°", unit, re.IGNORECASE) else ():
         if re.search(r"(\bin |[(\[]|units?\W+)(deg(rees?)?\b|°)", line.text, re.IGNORECASE):
             text = f"row {line.row} speaks of degrees, but u is read in radians; if it is in degrees, name it `u (deg)`"
@@ -165,6 +168,7 @@ def _degrees_in_passing(above: list[TextLine], unit: str) -> list[Notice]:
 
 
 def _column(rows: list[Row], index: int, name: str) -> Array:
+    """Return the numbers of one column. Raise InputError at the first cell that holds none."""
     cells = [(row, cells[index] if index < len(cells) else "") for row, cells in rows]
     values = [to_number(cell) for _, cell in cells]
     if None in values:
@@ -177,7 +181,10 @@ def _column(rows: list[Row], index: int, name: str) -> Array:
 
 
 def _one_block(table: DataTable, lines: list[TextLine], choice: ColumnChoice) -> DataTable:
-    """Of a table with no column t. A line such as `# t = 5` gives the time of the rows below it."""
+    """Choose one snapshot from a table that has no column t, but may hold several blocks of rows.
+
+    A line such as `# t = 5` gives the time of the rows below it. Without such lines the last block is taken.
+    """
     data = set(table.rows.tolist())
     found = ((line.row, _TIME_LABEL.search(line.text)) for line in lines if line.row not in data)
     labels = {row: time for row, label in found if label and (time := to_number(label[1])) is not None}

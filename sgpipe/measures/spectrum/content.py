@@ -24,6 +24,8 @@ CHARGES = {"kink": 1, "antikink": -1, "breather": 0}
 
 @dataclass(frozen=True)
 class FoundSoliton:
+    """A kink, antikink or breather that the spectrum shows. Its zero of a is z = ln p."""
+
     kind: str
     z: complex  # a breather's other zero is the conjugate
     k: float  # the rate at which its tails fall
@@ -44,21 +46,22 @@ class FoundSoliton:
         return any(mark.code == code for mark in self.marks)
 
     def jump(self, other: "FoundSoliton") -> float:
-        """How far it leaps ahead when it passes the other."""
+        """Return how far this soliton leaps ahead when it passes the other."""
         return -2 * log_factor(self.z, other.zeros) / self.k
 
     def overlaps(self, other: "FoundSoliton") -> bool:
+        """Tell whether the two are so near that they are in the middle of a collision."""
         jump = self.jump(other)
         return jump > 0.1 and abs(self.position - other.position) < jump + 3 / min(self.k, other.k)
 
 
 def log_factor(z: complex, zeros: list[complex] | Array) -> float:
-    """ln |Π (p − p_l)/(p + p_l)|."""
+    """Return ln |Π (p − p_l)/(p + p_l)|, which is what solitons with these zeros contribute to ln |a| at z."""
     return float(np.log(np.abs(np.tanh((z - np.array(zeros, complex)) / 2)).clip(1e-300)).sum())
 
 
 def _upper_zeros(z: Array) -> Array | None:
-    """The real zeros, and one of each conjugate pair; None if they are not symmetric."""
+    """Return the real zeros and one of each conjugate pair, or None if the zeros do not pair up."""
     if not len(z):
         return z
     mirror = np.abs(z[:, None] - z.conj())
@@ -72,13 +75,17 @@ def _upper_zeros(z: Array) -> Array | None:
 def soliton_at_zero(
     kind: str, z: complex, position: float, rates: Callable[[Array], tuple[Array, Array]]
 ) -> FoundSoliton:
+    """Make the soliton of a zero, with the width, velocity and frequency that the function `rates` gives it."""
     k, omega = rates(np.array([z, 1j * z.imag]))
     frequency = abs(float(omega[1].imag)) if kind == "breather" else None
     return FoundSoliton(kind, z, float(k[0].real), float(-omega[0].real / k[0].real), frequency, position)
 
 
 def _identify(problem: ScatteringProblem, z: Array) -> list[FoundSoliton]:
-    """`z` are the upper zeros."""
+    """Make a soliton of each upper zero, and check that their charges add up to the winding.
+
+    A complex zero is a breather. The norming constant b gives the position, and tells a kink from an antikink.
+    """
     found = []
     for zero, k, log_b, phase in zip(z, problem.rates(z)[0].real, *problem.norming(z), strict=True):
         kind = "breather" if zero.imag else "kink" if np.cos(phase) < 0 else "antikink"
@@ -90,7 +97,11 @@ def _identify(problem: ScatteringProblem, z: Array) -> list[FoundSoliton]:
 
 
 def with_true_positions(solitons: list[FoundSoliton]) -> list[FoundSoliton]:
-    """From the middle of each one's range of places to its place: it is half a jump right for each one on its left."""
+    """Correct the positions for the solitons' push on each other, and return them from left to right.
+
+    The norming constant gives the middle of the range of places that a soliton can have. It stands half a jump to the
+    right of that for each soliton on its left, and half a jump to the left for each on its right.
+    """
     jumps = np.array([[one.jump(other) if other is not one else 0 for other in solitons] for one in solitons])
     x = {j: soliton.position - jumps[j].sum() / 2 for j, soliton in enumerate(solitons)}
     result = []
@@ -116,6 +127,8 @@ _MAY_BE_BOUND = Notice(
 
 @dataclass(frozen=True)
 class SolitonContent:
+    """All solitons of a snapshot, and the energy that they leave to radiation."""
+
     solitons: list[FoundSoliton]  # from left to right
     energy: float  # of the whole snapshot, in the continuum
     marks: tuple[Notice, ...] = ()  # that hold for all of it
@@ -126,9 +139,11 @@ class SolitonContent:
 
     @property
     def faint_energy(self) -> float:
+        """The energy of the breathers that are too wide to be told from radiation."""
         return float(sum(soliton.energy for soliton in self.solitons if soliton.is_marked("faint")))
 
     def note(self, soliton: FoundSoliton | None = None) -> str:
+        """Write out the marks of one soliton, if it is given, and those of the whole snapshot."""
         return "; ".join(f"{mark.code}: {mark.text}" for mark in (*(soliton.marks if soliton else ()), *self.marks))
 
 
@@ -153,6 +168,7 @@ def soliton_content(snapshot: "xarray.Dataset") -> "pandas.DataFrame":
 
 
 def continuum_content(snapshot: Snapshot) -> SolitonContent:
+    """Find the solitons of a snapshot by the continuum's scattering problem."""
     line, energy = snapshot.line()
     found = solitons_of(snapshot, line, ContinuumScattering)
     solitons = [
@@ -182,6 +198,7 @@ def _may_be_bound(one: FoundSoliton, other: FoundSoliton, snapshot: Snapshot) ->
 def solitons_of(
     snapshot: Snapshot, line: LineSamples, problem_on: Callable[[LineSamples], ScatteringProblem]
 ) -> list[FoundSoliton]:
+    """Return the solitons on a snapshot's line from left to right, with their positions inside its domain."""
     found, domain = _solitons_on(line, problem_on), snapshot.domain
     if snapshot.winding is not None:
         found = [replace(s, position=domain.left + (s.position - domain.left) % domain.length) for s in found]
@@ -189,6 +206,7 @@ def solitons_of(
 
 
 def _solitons_on(line: LineSamples, problem_on: Callable[[LineSamples], ScatteringProblem]) -> list[FoundSoliton]:
+    """Find the solitons on a line. If their zeros cannot be told apart, cut it in two and search each half."""
     problem = problem_on(line)
     contour = Contour.around(problem)
     z, settled = find_zeros(problem, contour)
@@ -207,7 +225,10 @@ def _solitons_on(line: LineSamples, problem_on: Callable[[LineSamples], Scatteri
 
 
 def _doubles_as_pairs(z: Array, gaps: Array) -> Array:
-    """A double zero on the real axis is a breather of frequency 0, whichever way rounding has split it."""
+    """Make a conjugate pair of each double zero on the real axis, whichever way rounding has split it.
+
+    Such a zero is a breather of frequency 0. `gaps` holds the distances between the zeros.
+    """
     z = z.copy()
     for i, j in np.argwhere(np.triu(gaps < _EQUAL)):
         if abs(z[i].imag) > _EQUAL or np.count_nonzero(gaps[i] < _EQUAL) > 1:
@@ -219,6 +240,7 @@ def _doubles_as_pairs(z: Array, gaps: Array) -> Array:
 def _marks(
     soliton: FoundSoliton, solitons: list[FoundSoliton], line: LineSamples, problem: ScatteringProblem
 ) -> Iterator[Notice]:
+    """Yield the reasons to doubt one soliton's kind or position."""
     others = [other for other in solitons if other is not soliton]
     if line.energy_at_cuts > _SILENT:
         if soliton.kind == "breather" and soliton.energy < 160 / line.length:
@@ -238,10 +260,14 @@ def _marks(
 
 
 def _could_bind(soliton: FoundSoliton, others: list[FoundSoliton]) -> list[complex]:
+    """Return the zeros with which this soliton's would merge at the threshold between a breather and a free pair."""
     return soliton.zeros[1:] or [other.z for other in others if other.kind not in (soliton.kind, "breather")]
 
 
 def _displacement(soliton: FoundSoliton, rest: list[complex], problem: ScatteringProblem) -> float:
-    """What a owes to radiation at this zero shifts the soliton, but a does not say to which side."""
+    """Return how far radiation may have shifted the soliton.
+
+    The part of |a′| at its zero that the other zeros do not explain gives the size of the shift, but not its side.
+    """
     slope = problem.with_slope(np.array([soliton.z]))[1][0]
     return abs(np.log(2 * abs(slope)) - log_factor(soliton.z, rest)) / soliton.k

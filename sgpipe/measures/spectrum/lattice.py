@@ -23,12 +23,13 @@ _STAGGERED = Notice("staggered", "it is narrower than any kink of this lattice, 
 
 
 def has_spectrum(scheme: type[Scheme]) -> bool:
+    """Tell whether a scheme declares all that its own spectrum needs: a Lax pair, its scale and its solitons."""
     declared = isinstance(getattr(scheme, "lax_scale", None), int | float | complex)
     return declared and scheme.frame == "lab" and hasattr(scheme, "lax_pairs") and hasattr(scheme, "soliton")
 
 
 def lattice_content(run: Any, lattice: Lattice, end: int) -> SolitonContent:
-    """Of a stored run's first state (`end` = 0) or its last (−1)."""
+    """Find the lattice's own solitons in a stored run's first state (`end` = 0) or its last (−1)."""
     if "state" not in run:
         reason = "the lattice's state is missing from this run's file, which an earlier version wrote"
         raise InputError(f"{reason}; delete the file to have it solved again", code="no-state")
@@ -53,7 +54,10 @@ def lax_of(lattice: Lattice) -> "VacuumLaxPair":
 
 
 class VacuumLaxPair:
-    """L and V in the basis of the vacuum's solutions: first the one that grows with x, then the one that decays."""
+    """A scheme's Lax matrices L (in space) and V (in time), as functions of p, in the basis of the vacuum.
+
+    The first vector of that basis is the vacuum's solution that grows with x, and the second the one that decays.
+    """
 
     def __init__(self, lattice: Lattice) -> None:
         self.lattice, self._scale = lattice, lattice.scheme.lax_scale
@@ -95,7 +99,11 @@ class VacuumLaxPair:
         return self._evaluate(graph, rows, p)
 
     def factors(self, state: Array) -> Array:
-        """Of 1/p, 1 and p in L, by site, row, column and power. The state has `reach` more sites on each side."""
+        """Return the factors of 1/p, 1 and p in L, by site, row, column and power.
+
+        They are fitted to L at three values of p, and checked at a fourth. The state has `reach` more sites on each
+        side.
+        """
         rows = {row: state[row.field] for row in self._space.sources}
         probed = np.stack([self._in_basis(self._evaluate(self._space, rows, p)) for p in _PROBES], axis=-1)
         powers = _PROBES ** _POWERS[:, None]
@@ -104,9 +112,11 @@ class VacuumLaxPair:
         return factors
 
     def eigenvalues(self, z: Array) -> Array:
+        """Return the growing and the decaying eigenvalue of L at the vacuum, for each z."""
         return self._eigenvalues @ np.exp(_POWERS[:, None] * z)
 
     def rates(self, z: Array) -> tuple[Array, Array]:
+        """Return k and Ω in the phase kx + Ωt of the lattice's soliton of each z."""
         growing, decaying = self.eigenvalues(z + 0j)
         return np.log(growing / decaying) / self.lattice.dx, self._omega(z)
 
@@ -117,14 +127,17 @@ class VacuumLaxPair:
 
 
 def _require(holds: bool) -> None:
+    """Refuse a Lax matrix that is not of the form which this method needs."""
     if not holds:
         form = "be linear in p and 1/p, with the same eigenvectors at the vacuum for all p and one eigenvalue at p = i"
         raise InputError(f"with λ = lax_scale · p, the scheme's Lax matrix must {form}", code="other-lax-form")
 
 
 class LatticeScattering(ScatteringProblem):
+    """A lattice's linear problem, in which the Lax matrix of each site takes φ to the next."""
+
     def __init__(self, lax: VacuumLaxPair, state: Array, left: float, winding: int) -> None:
-        """`state` starts at x = `left`, at the vacuum u = 0."""
+        """Pose it for a `state` that starts at x = `left`, at the vacuum u = 0."""
         self._lax, self.winding, dx = lax, winding, lax.lattice.dx
         self._sites = lax.factors(state)
         count = len(self._sites)
@@ -140,6 +153,7 @@ class LatticeScattering(ScatteringProblem):
         return self._lax.rates(z)
 
     def _powers(self, z: Array) -> list[Array]:
+        """Return 1/p, 1 and p, each divided by the vacuum's growth across one site."""
         return list(np.exp(_POWERS[:, None] * z) / self._lax.eigenvalues(z)[0])
 
     def a(self, z: Array) -> Array:
@@ -154,6 +168,7 @@ class LatticeScattering(ScatteringProblem):
 
 
 def _between_cuts(lax: VacuumLaxPair, snapshot: Snapshot, state: Array, line: LineSamples) -> LatticeScattering:
+    """Return the lattice's problem on those sites of a ring's state that lie on the line."""
     dx, left = snapshot.spacing, snapshot.domain.left
     first, last = (int(np.floor((line.x[end] - left) / dx + 0.501)) for end in (0, -1))
     laps, index = np.divmod(np.arange(first - lax.reach, last + lax.reach), state.shape[1])

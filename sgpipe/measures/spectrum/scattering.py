@@ -21,7 +21,7 @@ _MOST_WORK = 2e10  # cells times points: a few minutes
 
 
 class ScatteringProblem(ABC):
-    """The linear problem on a stretch of x that has the vacuum at both ends."""
+    """The linear problem of the continuum or of a lattice, on a stretch of x that has the vacuum at both ends."""
 
     x: Array  # the edges of its cells
     winding: int
@@ -29,31 +29,37 @@ class ScatteringProblem(ABC):
 
     @abstractmethod
     def a(self, z: Array) -> Array:
-        """The scattering coefficient. It is real for real z."""
+        """Return the scattering coefficient at each z. It is real for real z."""
 
     @abstractmethod
     def rates(self, z: Array) -> tuple[Array, Array]:
-        """k and Ω in the phase kx + Ωt of a soliton."""
+        """Return k and Ω in the phase kx + Ωt of the soliton of each z."""
 
     @abstractmethod
     def paths(self, z: Array) -> tuple[Array, Array]:
-        """The solutions that decay to the left and to the right, over their growth in the vacuum."""
+        """Return the solutions φ and χ that decay to the left and to the right, by edge, z and component.
+
+        Each is divided by the growth that it would have in the vacuum, so that it does not overflow.
+        """
 
     @property
     def finer(self) -> "ScatteringProblem":
-        """The problem on which to polish the zeros."""
+        """The same problem on finer cells, on which to polish the zeros. A lattice has none but its own."""
         return self
 
     def check_energy(self, z: Array, line: Array, on_line: Array) -> None:  # noqa: B027
-        """Refuse unless the zeros and a along the line of radiation account for the energy."""
+        """Raise InputError unless the zeros z and the values of a `on_line` of radiation account for the energy."""
 
     def with_slope(self, z: Array) -> tuple[Array, Array]:
-        """a and da/dz."""
+        """Return a and da/dz, the latter by central differences."""
         below, here, above = self.a(np.concatenate([z - _DIFFERENCE, z, z + _DIFFERENCE])).reshape(3, len(z))
         return here, (above - below) / (2 * _DIFFERENCE)
 
     def norming(self, z: Array) -> tuple[Array, Array]:
-        """At zeros of a, φ = bχ. Gives ln|b|, and the phase of b a′, which is π for a kink and 0 for an antikink."""
+        """Return ln|b| and the phase of b·a′ at zeros of a, where φ = bχ defines the norming constant b.
+
+        That phase is π for a kink and 0 for an antikink.
+        """
         phi, chi = self.paths(z)
         # Each solution is lost to rounding once it has passed the soliton.
         core = np.argmax(np.linalg.norm(phi, axis=-1) * np.linalg.norm(chi, axis=-1), axis=0)
@@ -63,12 +69,17 @@ class ScatteringProblem(ABC):
 
 
 def require_affordable(cells: float, points: float) -> None:
+    """Refuse a problem whose cells times its values of z would take more than a few minutes."""
     if not cells * points <= _MOST_WORK:
         raise InputError("the snapshot is too long or too rough to analyse; take a part of it", code="too-large")
 
 
 def propagate(loop: str, cells: Array, start: Any, powers: list[Array], keeps_path: bool = False) -> Array:
-    """Run one of the compiled loops from the vector `start`. Gives φ by point and component, or first by edge."""
+    """Carry the vector `start` across all cells for many z at once, by the compiled loop of this name.
+
+    `powers` are the three arrays over z that the loop needs. Return the last φ by z and component, or if `keeps_path`,
+    φ at every edge by edge, z and component.
+    """
     from sgpipe.compiler import native
 
     size = len(powers[0])
@@ -86,6 +97,11 @@ _GAUSS_POINTS = (0.5 - 3**0.5 / 6, 0.5 + 3**0.5 / 6)
 
 
 class ContinuumScattering(ScatteringProblem):
+    """The continuum's linear problem φ_x = [[α, β + g], [β − g, −α]] φ, solved by Magnus steps of fourth order.
+
+    Here α = −(k/2) cos(u/2), β = (Ω/2) sin(u/2) and g = −u_t/4, with k = cosh z and Ω = sinh z.
+    """
+
     def __init__(self, line: LineSamples, refinement: int = 1) -> None:
         self._line, self._refinement = line, refinement
         length, (u, u_t, self.winding) = line.length, _tapered(line)
@@ -112,6 +128,7 @@ class ContinuumScattering(ScatteringProblem):
         return np.cosh(z), np.sinh(z)
 
     def _powers(self, z: Array) -> list[Array]:
+        """Return k, Ω and the factor that undoes the vacuum's growth across one cell."""
         k, omega = self.rates(z)
         return [k, omega, np.exp(-k * (self.x[1] - self.x[0]) / 2)]
 
@@ -124,6 +141,7 @@ class ContinuumScattering(ScatteringProblem):
         return phi, chi[::-1]
 
     def check_energy(self, z: Array, line: Array, on_line: Array) -> None:
+        """Check the trace formula: the energy is 8 Σ cosh z over the zeros, less (8/π) ∫ ln|a| over the waves."""
         from scipy.interpolate import CubicSpline
 
         kappa = np.sinh(line.real)
@@ -135,7 +153,10 @@ class ContinuumScattering(ScatteringProblem):
 
 
 def _tapered(line: LineSamples) -> tuple[Array, Array, int]:
-    """The line as a ring of its own: brought to the vacuum at both cuts, and with u = 0 at the left one."""
+    """Return u, u_t and the winding of the line, made into a ring so that Fourier series apply.
+
+    The field is brought smoothly to the vacuum at both cuts, and shifted so that u = 0 at the left one.
+    """
     x, u, u_t = line.x, line.u.copy(), line.u_t.copy()
     turns = [round(u[end] / (2 * np.pi)) for end in (0, -1)]
     for end, turn in zip((0, -1), turns, strict=True):
@@ -146,7 +167,10 @@ def _tapered(line: LineSamples) -> tuple[Array, Array, int]:
 
 
 def _cells(u: Array, u_t: Array, winding: int, length: float, count: int) -> Array:
-    """The factors of the Magnus step, from the field at the two Gauss points of each cell."""
+    """Return the six factors of each cell's Magnus step, as `cross_cells` takes them.
+
+    They are the means of the matrix at the cell's two Gauss points, and the commutator of its values there.
+    """
     given, h = len(u), length / count
     spectra = np.fft.rfft([u - ramp(winding, given), u_t]) * (count / given)
     if given % 2 == 0 and count > given:

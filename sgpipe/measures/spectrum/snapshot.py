@@ -23,12 +23,13 @@ _SHORTEST_PIECE = 6.0
 
 
 def energy_density(u: Array, u_t: Array, length: float, winding: int) -> Array:
+    """Return the laboratory's energy density of a field on a ring."""
     return FRAMES["lab"].energy_density(u, u_t, slope(u, length, winding))
 
 
 @dataclass(frozen=True)
 class LineSamples:
-    """Samples from one cut to the next, both included."""
+    """The field on a stretch of x, from one cut to the next, both included."""
 
     x: Array
     u: Array
@@ -44,7 +45,7 @@ class LineSamples:
         return float(max(self.local_energy[0], self.local_energy[-1]))
 
     def halves(self) -> "tuple[LineSamples, LineSamples] | None":
-        """Cut at the deepest quiet between two loud places, if there is one."""
+        """Cut the line in two at the deepest dip of the energy between two peaks, or return None if there is none."""
         local_energy = self.local_energy
         peaks = np.minimum(np.maximum.accumulate(local_energy), np.maximum.accumulate(local_energy[::-1])[::-1])
         has_room = np.minimum(self.x - self.x[0], self.x[-1] - self.x) > _SHORTEST_PIECE
@@ -60,7 +61,7 @@ class LineSamples:
 
 @dataclass(frozen=True)
 class Snapshot:
-    """u and u_t at the sites of a domain, in the laboratory."""
+    """The fields u and u_t at the sites of a domain, in the laboratory frame."""
 
     domain: Domain
     u: Array
@@ -73,13 +74,13 @@ class Snapshot:
         return self.domain.length / (len(self.u) - (self.winding is None))
 
     def _as_ring(self) -> tuple[Array, Array, int]:
-        """u, u_t and the winding; a segment is followed by its mirror image."""
+        """Return u, u_t and the winding on a ring. A segment is closed by its mirror image."""
         if self.winding is not None:
             return self.u, self.u_t, self.winding
         return np.concatenate([self.u, self.u[-2:0:-1]]), np.concatenate([self.u_t, self.u_t[-2:0:-1]]), 0
 
     def unresolved_share(self) -> float:
-        """The part of the power of u_x and u_t in the top quarter of the wave numbers that the samples hold."""
+        """Return the share of the power of u_x and u_t that lies in the top quarter of the grid's wave numbers."""
         rates = np.array([np.diff(self.u, append=self.u[0] + 2 * np.pi * (self.winding or 0)) / self.spacing, self.u_t])
         if self.winding is None:  # a segment's ends would count as a jump
             rates *= np.hanning(len(self.u))
@@ -87,7 +88,7 @@ class Snapshot:
         return float(power[3 * len(power) // 4 :].sum() / max(power.sum(), 1e-12 * len(self.u) ** 2))
 
     def line(self) -> tuple[LineSamples, float]:
-        """The line, and its energy."""
+        """Return the field on a line, at finer samples, and its energy. Refuse it unless it is quiet at both cuts."""
         u, u_t, winding = self._as_ring()
         # Enough points to resolve the taper, and the sine of a steep field.
         refinement = math.ceil(max(4 * self.spacing, min(np.abs(np.diff(u)).max(), 8)))
@@ -109,13 +110,14 @@ class Snapshot:
 
 
 def _quietest(local_energy: Array) -> int:
-    """Where much of a ring is silent to rounding, the middle of the longest silence."""
+    """Return the index of the least energy. Where much of a ring is at rest, take the middle of the longest part."""
     first = int(np.argmax(local_energy))
     silent = np.roll(local_energy, -first) <= local_energy.min() + 1e-14 * local_energy.max()
     return (first + _middle_of_longest(silent)) % len(local_energy)
 
 
 def _middle_of_longest(holds: Array) -> int:
+    """Return the index of the middle of the longest run of True."""
     starts, ends = np.flatnonzero(np.diff(holds, prepend=False, append=False)).reshape(-1, 2).T
     longest = np.argmax(ends - starts)
     return int(starts[longest] + ends[longest] - 1) // 2
@@ -125,6 +127,7 @@ _FORCED = Notice("forced", "this would emerge if the force were switched off, ev
 
 
 def read_snapshot(dataset: Any) -> Snapshot:
+    """Read a Dataset of one time, and infer whether it lies on a ring or on a segment."""
     x, u, u_t = (_values(dataset, name) for name in ("x", "u", "u_t"))
     if (frame := dataset.attrs.get("frame", "lab")) != "lab":
         raise InputError(f"solitons are read in the frame lab, and this snapshot's is {frame}", code="other-frame")
@@ -148,6 +151,7 @@ def read_snapshot(dataset: Any) -> Snapshot:
 
 
 def _values(dataset: Any, name: str) -> Array:
+    """Return one variable of a snapshot as finite floats over x."""
     if name not in getattr(dataset, "variables", ()):
         raise InputError(f"a snapshot is an xarray Dataset with x, u(x) and u_t(x), but this has no {name}")
     variable, x = dataset.variables[name], dataset.variables["x"]

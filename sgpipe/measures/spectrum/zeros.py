@@ -16,13 +16,17 @@ _MOST_ZEROS = 400
 
 
 class Contour(NamedTuple):
-    """The upper half of a rectangle in z, anticlockwise from the real axis. Its mirror image closes it."""
+    """Samples of a along the upper half of a rectangle in z, anticlockwise from the real axis.
+
+    The lower half is its mirror image, since a is real on the real axis.
+    """
 
     z: Array
     a: Array
 
     @classmethod
     def around(cls, problem: ScatteringProblem) -> "Contour":
+        """Sample a round all possible zeros, halving each step until ln a changes little across it."""
         side, top = 1j * np.linspace(0, _TOP, 8, endpoint=False), problem.top
         z = np.concatenate([top[0] + side, top + 1j * _TOP, top[-1] + side[::-1]])
         a, most = problem.a(z), 20 * len(z) + 100 * _MOST_ZEROS
@@ -38,33 +42,38 @@ class Contour(NamedTuple):
 
     @property
     def changes(self) -> Array:
+        """The change of ln a from each sample to the next."""
         return np.log(self.a[1:] / self.a[:-1])
 
     @property
     def zeros_inside(self) -> int:
+        """The number of zeros in the whole rectangle: a's phase gains π for each along this half of it."""
         return round(self.changes.sum().imag / np.pi)
 
     def radiation_line(self) -> tuple[Array, Array]:
-        """z along the top, from left to right, and a there."""
+        """Return z along the top side, from left to right, and a there."""
         on_top = self.z.imag == _TOP
         return self.z[on_top][::-1], self.a[on_top][::-1]
 
 
 def _log_slope(problem: ScatteringProblem, z: Array) -> Array:
-    """a′/a."""
+    """Return the logarithmic derivative a′/a."""
     a, slope = problem.with_slope(z)
     return slope / np.where(a == 0, 1e-100, a)
 
 
 def find_zeros(problem: ScatteringProblem, contour: Contour) -> tuple[Array, bool]:
-    """All zeros inside the contour, and whether they settled."""
+    """Return all zeros inside the contour, and whether they settled. The search starts on a circle round their mean."""
     count, changes = contour.zeros_inside, contour.changes
     if not 0 <= count <= _MOST_ZEROS:
         raise InputError(f"it holds {count} eigenvalues, and at most {_MOST_ZEROS} can be found", code="too-many")
     slopes = changes / np.diff(contour.z)
 
     def pull(z: Array) -> Array:
-        """Σ 1/(z − zero), which is a′/a less a Cauchy integral. It guides from anywhere, as a polynomial would."""
+        """Return Σ 1/(z − zero), which is a′/a less a Cauchy integral along the contour.
+
+        This is the logarithmic derivative of the polynomial with the same zeros, so it leads to them from anywhere.
+        """
         mirrored = (z[:, None], z.conj()[:, None])
         upper, lower = (np.log((contour.z[1:] - w) / (contour.z[:-1] - w)) @ slopes for w in mirrored)
         total = (lower.conj() - upper) / (2j * np.pi)
@@ -77,7 +86,10 @@ def find_zeros(problem: ScatteringProblem, contour: Contour) -> tuple[Array, boo
 
 
 def polish(problem: ScatteringProblem, z: Array) -> tuple[ScatteringProblem, Array, bool]:
-    """The zeros on ever finer cells, until their energy stands. Gives the last problem too."""
+    """Refine the zeros on ever finer cells, until their energy stops changing.
+
+    Return the last problem, the zeros, and whether they settled.
+    """
     for _ in range(3):
         problem, before = problem.finer, z
         z, settled = _aberth(z + 1e-7 * _circle(len(z)), partial(_log_slope, problem), 1e-10)
@@ -88,11 +100,18 @@ def polish(problem: ScatteringProblem, z: Array) -> tuple[ScatteringProblem, Arr
 
 
 def _circle(count: int) -> Array:
-    """Not symmetric about the real axis, so that it need not be known which zeros are real."""
+    """Return points on the unit circle that are not symmetric about the real axis.
+
+    An iteration from symmetric points would stay so, and would need to know how many zeros are real.
+    """
     return np.exp(2j * np.pi * (np.arange(count) + 0.3) / max(count, 1))
 
 
 def _aberth(z: Array, pull: Callable[[Array], Array], tolerance: float) -> tuple[Array, bool]:
+    """Find all zeros at once by the Aberth–Ehrlich iteration, and say whether they settled.
+
+    Each guess takes a Newton step with the logarithmic derivative `pull`, and is repelled by the other guesses.
+    """
     z, moving = z.copy(), np.arange(len(z))
     for _ in range(100 + 2 * len(z)):
         gaps = z[moving, None] - z

@@ -1,1 +1,1 @@
-"""The numba source of a(p). It is imported only when the kernel cache misses."""
+"""The compiled loops that compute a(p). Their numba source is imported only when the kernel cache misses."""
