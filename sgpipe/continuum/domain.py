@@ -96,7 +96,8 @@ class Mirror:
     def of(cls, domain: Domain, u_at_ends: Array) -> "Mirror":
         """Make the mirror of a segment. A fixed end is held at the multiple of 2π that is nearest to u there."""
         assert domain.ends
-        left, right = (round(u / (2 * np.pi)) * end.is_fixed for u, end in zip(u_at_ends, domain.ends, strict=True))
+        ends = zip(u_at_ends, domain.ends, strict=True)
+        left, right = (round(u / (2 * np.pi)) if end.is_fixed else 0 for u, end in ends)
         return cls(domain, domain.ends, (left, right))
 
     @property
@@ -121,7 +122,7 @@ class Mirror:
     def _images(self) -> tuple[Array, Array]:
         """The sign and the offset / 2π of each copy, and of the one that starts the next lap."""
         signs, turns = [1], [0]
-        for side in (1, 0, 1, 0)[: self.copies]:
+        for side in (1, 0, 1, 0)[: self.copies]:  # going right, the copies meet in the right and the left end in turn
             turns.append(turns[-1] + 2 * self.turns[side] * signs[-1])
             signs.append(-signs[-1] if self.ends[side].is_fixed else signs[-1])
         return np.array(signs), np.array(turns)
@@ -130,6 +131,7 @@ class Mirror:
         """Map points of the ring, in any lap, to the points of the segment whose images they are."""
         left, length, (signs, turns) = self.domain.left, self.domain.length, self._images
         position = (x - left) / length
+        # Look just left and just right of each point, which gives two copies only on an end.
         laps, copy = np.divmod(np.floor([position - _ON_END, position + _ON_END]).astype(int), self.copies)
         sides = [signs[copy], 2 * np.pi * (turns[copy] + self.winding * laps), signs[copy] * (1 - 2 * (copy % 2))]
         return Fold(left + length * np.abs(position - 2 * np.round(position / 2)), *np.mean(sides, axis=1))
@@ -140,8 +142,9 @@ class Mirror:
         The field's values stand `place` sites to the right of each site. If it `winds`, it is an angle like u.
         """
         laps, index = np.divmod(2 * side * len(row) // self.copies - round(2 * place) - np.arange(len(row)), len(row))
-        image = row[index] + 2 * np.pi * self.winding * winds * laps
-        return 4 * np.pi * self.turns[side] * winds - image if self.ends[side].is_fixed else image
+        winding, turns = (self.winding, self.turns[side]) if winds else (0, 0)
+        image = row[index] + 2 * np.pi * winding * laps
+        return 4 * np.pi * turns - image if self.ends[side].is_fixed else image
 
     @cached_property
     def _lift_weights(self) -> Array:

@@ -1,11 +1,12 @@
 """Exact solutions, for users' own plots and checks."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, cast
 
 import numpy as np
 
 from sgpipe.continuum.cases import KINDS, Case, kind_of, read_case
+from sgpipe.continuum.cases.base import ExactData
 from sgpipe.continuum.domain import Domain
 from sgpipe.continuum.frames import FRAMES
 from sgpipe.continuum.ring import Array
@@ -45,8 +46,9 @@ def exact(
     def on_points(x: Array, t: Array) -> Array:
         """Evaluate the solution at pairs (x, t), with one call for all the points that share a time."""
         x, t = np.broadcast_arrays(x, t)
+        solution: Callable[[Array, float], Array]
         if length is None:
-            solution, until = model.data(FRAMES["lab"], domain).u, np.inf
+            solution, until = cast(ExactData, model.data(FRAMES["lab"], domain)).u, np.inf
         else:
             solution, _, until, _ = model.exact_solution(FRAMES["lab"], domain, float(t.max(initial=0)))
         u = np.full(x.size, np.nan)
@@ -61,9 +63,11 @@ def exact(
     if hasattr(x, "dims") or hasattr(t, "dims"):
         import xarray
 
-        x, t = (_labelled(*one) for one in (("x", x, points), ("t", t, times)))
+        x, t = _labelled("x", x, points), _labelled("t", t, times)
         return xarray.apply_ufunc(lambda t, x: on_points(x, t), t, x, keep_attrs=False).rename("u")
-    return on_points(points, times[:, None] if points.ndim == times.ndim == 1 else times)[()]
+    if points.ndim == times.ndim == 1:
+        times = times[:, None]
+    return on_points(points, times)[()]  # a plain number if x and t are
 
 
 def _read(case: Mapping[str, Any], length: float | str | None) -> Case:

@@ -15,6 +15,7 @@ from sgpipe.continuum.frames import Frame
 from sgpipe.continuum.inspection import seam_notices
 from sgpipe.continuum.readers import reader_for
 from sgpipe.continuum.readers.base import ColumnChoice, DataTable, field_digest
+from sgpipe.continuum.readers.names import COLUMNS
 from sgpipe.continuum.ring import Array, lagrange_weights
 from sgpipe.continuum.ring_solution import TAIL_TOLERANCE
 from sgpipe.support import limits
@@ -66,15 +67,18 @@ def _read(path: Path, choice: ColumnChoice, version: tuple[int, ...]) -> Samples
     try:
         return _sorted(path, _in_radians(reader_for(path).read(path, choice)))
     except InputError as error:
-        named = error.message.startswith(f"{path} is ")
-        raise InputError(error.message if named else f"{path}: {error.message}", error.key or ("path",)) from None
+        names_the_file = error.code == "not-text"
+        message = error.message if names_the_file else f"{path}: {error.message}"
+        raise InputError(message, error.key or ("path",)) from None
 
 
 def _in_radians(table: DataTable) -> DataTable:
     """Convert the columns whose unit is degrees, and refuse other units of angle."""
     columns = dict(table.columns)
     converted: list[str] = []
-    for name in (name for name in ("u", "u_t") if name in columns):
+    for name in ("u", "u_t"):
+        if name not in columns:
+            continue
         values, source, unit = columns[name]
         if _OTHER_ANGLE.search(unit):
             raise InputError(f"{source} has the unit of {unit!r}; give it in radians or degrees")
@@ -90,26 +94,30 @@ def _in_radians(table: DataTable) -> DataTable:
 def _sorted(path: Path, source: DataTable) -> Samples:
     """Sort the points by x and drop exact repeats. Refuse values that are not finite, and two values at one x."""
     word, rows = source.row_word, source.rows
-    columns = {"x": None, "u": None, "u_t": np.zeros(len(rows))} | {k: one.values for k, one in source.columns.items()}
-    table = np.array(list(columns.values()))
-    for which, index in np.argwhere(~(np.abs(table) < 1e100))[:1]:
-        found = f"{list(columns)[which]} is {table[which, index]}"
+    at_rest = np.zeros(len(rows))
+    table = np.array([source.columns[name].values if name in source.columns else at_rest for name in COLUMNS])
+    not_finite = np.argwhere(~(np.abs(table) < 1e100))
+    if len(not_finite):
+        which, index = not_finite[0]
+        found = f"{COLUMNS[which]} is {table[which, index]}"
         raise InputError(f"{word} {rows[index]}: {found}, but it must be finite and below 1e100")
     order = np.argsort(table[0], kind="stable")
     table, rows = table[:, order], rows[order]
     repeated = table[0, 1:] == table[0, :-1]
-    for index in np.flatnonzero(repeated & (table[1:, 1:] != table[1:, :-1]).any(axis=0))[:1]:
+    conflicts = np.flatnonzero(repeated & (table[1:, 1:] != table[1:, :-1]).any(axis=0))
+    if len(conflicts):
+        index = conflicts[0]
         raise InputError(
             f"{word} {rows[index]} and {word} {rows[index + 1]} give different values at x = {table[0, index]:g}, "
             f"read from {source.columns['x'].source}; keep one of them, or name the columns, and a time among them t"
         )
     keep = np.concatenate([[True], ~repeated])[: len(rows)]
-    x, u, u_t = table[:, keep] + 0.0  # without −0
+    x, u, u_t = table[:, keep] + 0.0  # adding zero turns −0 into 0
     return Samples(path, x, u, u_t, rows[keep], source)
 
 
 _DEGREE = 5  # so that u_x too is more accurate than a fourth-order scheme
-_NEAR_REPEAT = 1e-3  # of the gap beside it
+_NEAR_REPEAT = 1e-3  # a gap below this fraction of the one beside it counts as none
 _OVERLAP = 40  # samples copied across the seam; a spline's end conditions die out within them
 
 
@@ -131,7 +139,8 @@ class SampledData:
         except InputError as error:
             raise InputError(f"{samples.path}: {error}", ("path",)) from None
         self._x = samples.x[used]
-        self._rise = 2 * np.pi * self.winding / domain.length * domain.is_ring
+        # The spline goes through u less its mean rise, which is periodic, and through u_t.
+        self._rise = 2 * np.pi * self.winding / domain.length if domain.is_ring else 0.0
         self._periodic = np.column_stack([samples.u[used] - self._rise * self._x, samples.u_t[used]])
 
     def u(self, x: Array) -> Array:
@@ -153,14 +162,16 @@ class SampledData:
 
     def _wrap(self, x: Array) -> Array:
         """Move points of a ring by whole laps into the lap that the samples cover."""
+        if not self._domain.is_ring:
+            return x
         length = self._domain.length
-        return x - length * np.floor((x - self._middle) / length + 0.5) * self._domain.is_ring
+        return x - length * np.floor((x - self._middle) / length + 0.5)
 
     @cached_property
     def _spline(self) -> Any:
         from scipy.interpolate import make_interp_spline
 
-        overlap = _OVERLAP * self._domain.is_ring
+        overlap = _OVERLAP if self._domain.is_ring else 0
         laps, index = np.divmod(np.arange(-overlap, len(self._x) + overlap), len(self._x))
         return make_interp_spline(self._x[index] + laps * self._domain.length, self._periodic[index], k=_DEGREE)
 
@@ -210,7 +221,7 @@ class SampledData:
             last = min(last, np.searchsorted(x, domain.right + slack))
         if last > first:
             jumps = (self._across(x, self._samples.u_t), self._across((x[1:] + x[:-1]) / 2, np.diff(u) / np.diff(x)))
-            jump, corner = (change * (abs(change) > doubt + TAIL_TOLERANCE) for change, doubt in jumps)
+            jump, corner = (change if abs(change) > doubt + TAIL_TOLERANCE else 0.0 for change, doubt in jumps)
             self.seam_notices = seam_notices(
                 jump, corner, u[first:last], self._samples.u_t[first:last], self._frame, domain
             )
@@ -229,7 +240,9 @@ class SampledData:
                 f"{self._name}; {remedy}"
             )
         beside = np.maximum(np.roll(gaps, 1), np.roll(gaps, -1))
-        for index in np.flatnonzero((gaps > np.maximum(10 * beside, 1)) & (x[1:] > left) & (x[:-1] < right)):
+        holes = np.flatnonzero((gaps > np.maximum(10 * beside, 1)) & (x[1:] > left) & (x[:-1] < right))
+        if len(holes):
+            index = holes[0]
             raise InputError(
                 f"the data do not cover the {self._name.split()[0]} between x = {x[index]:g} ({place(index)}) "
                 f"and x = {x[index + 1]:g}; fill that gap"
@@ -238,12 +251,13 @@ class SampledData:
     def _check_not_wrapped(self) -> None:
         """Refuse an angle that seems to have been stored modulo 2π."""
         jumps = np.diff(self._samples.u)
-        if np.ptp(self._samples.u) < 2 * np.pi + TAIL_TOLERANCE:
-            for index in np.flatnonzero(np.abs(jumps) > 1.6 * np.pi):
-                raise InputError(
-                    f"u jumps by {jumps[index]:.3g} at {self._samples.place(index + 1)}, as if it were stored "
-                    "modulo 2π; store the continuous angle (numpy.unwrap gives it)"
-                )
+        wraps = np.flatnonzero(np.abs(jumps) > 1.6 * np.pi)
+        if len(wraps) and np.ptp(self._samples.u) < 2 * np.pi + TAIL_TOLERANCE:
+            index = wraps[0]
+            raise InputError(
+                f"u jumps by {jumps[index]:.3g} at {self._samples.place(index + 1)}, as if it were stored "
+                "modulo 2π; store the continuous angle (numpy.unwrap gives it)"
+            )
 
     def _across(self, x: Array, values: Array) -> tuple[float, float]:
         """Return the change from the left end to the right, and how much of it the sampling could explain.
@@ -260,7 +274,7 @@ class SampledData:
 
 
 def _without_near_repeats(samples: Samples) -> Samples:
-    """Drop points that all but repeat the one before, since a rounded digit would give the spline a huge slope there."""
+    """Drop points that all but repeat the one before, where a rounded digit would be a huge slope."""
     gaps = np.diff(samples.x)
     if len(gaps) < limits.MIN_SITES:
         return samples

@@ -15,8 +15,8 @@ class Frame:
 
     name: str
     equation: str
-    lab_x: tuple[int, int]
-    lab_t: tuple[int, int]
+    lab_x: tuple[int, int]  # (a, b) in X = a x + b t
+    lab_t: tuple[int, int]  # (c, d) in T = c x + d t
     vacuum: float
     free_velocity: bool  # False where t = const is a characteristic, so that u alone fixes u_t
     energy_density: Callable[[Array, Array, Array], Array]  # of u, u_t and u_x

@@ -12,8 +12,8 @@ from sgpipe.continuum.ring_solution import TAIL_TOLERANCE
 from sgpipe.support.errors import Notice
 
 MOVE_THE_SEAM = "if the problem is posed on [0, L], set `x_min: 0`; otherwise change `x_min` or `length`"
-_STENCIL = np.arange(8) - 3
-_DIFFERENCE = [(-1) ** j * comb(7, j) for j in range(8)]
+_STENCIL = np.arange(8) - 3  # the sites from which a point between 0 and 1 is interpolated
+_DIFFERENCE = [(-1) ** j * comb(7, j) for j in range(8)]  # the weights of a seventh difference
 _BETWEEN = ((3 - 5**0.5) / 2, 0.5**0.5)  # of a spacing; no wave that fits the grid fits both of these too
 _INTERPOLATION = lagrange_weights(_STENCIL, _BETWEEN)
 _RIPPLE = 1e-3  # of their range: what rounding or a spline's ringing may add where data are flat
@@ -25,7 +25,8 @@ def aliasing(data: Data, frame: Frame, domain: Domain, spacing: float) -> list[N
     x = domain.sites(round(domain.length / spacing))
     if domain.is_ring:  # so that a jump at the seam shows as roughness
         x = np.concatenate([x[-4:] - domain.length, x, x[:4] + domain.length])
-    for name, field in {"u": data.u, **({"u_t": data.u_t} if frame.free_velocity else {})}.items():
+    fields = {"u": data.u, "u_t": data.u_t} if frame.free_velocity else {"u": data.u}
+    for name, field in fields.items():
         if hidden := _hidden_part(field(x), np.array([field(x[3:-4] + part * spacing) for part in _BETWEEN])):
             text = (
                 f"{name} varies by {hidden:.2g} between the sites at the spacing {spacing:g}, "
@@ -58,12 +59,17 @@ def seam_notices(jump: float, corner: float, u: Array, u_t: Array, frame: Frame,
     `jump` and `corner` are the jumps of u_t and u_x there. The samples u and u_t go once round the ring.
     """
     seam = f"the seam of the ring, where x = {domain.right:g} meets x = {domain.left:g}"
-    faults = [f"u_t jumps by {jump:.3g}"] if frame.free_velocity and abs(jump) > TAIL_TOLERANCE else []
-    faults += [f"u has a corner (u_x jumps by {corner:.3g})"] if abs(corner) > TAIL_TOLERANCE else []
+    faults = []
+    if frame.free_velocity and abs(jump) > TAIL_TOLERANCE:
+        faults.append(f"u_t jumps by {jump:.3g}")
+    if abs(corner) > TAIL_TOLERANCE:
+        faults.append(f"u has a corner (u_x jumps by {corner:.3g})")
     if faults:
         return [Notice("data-at-seam", f"{' and '.join(faults)} at {seam}; {MOVE_THE_SEAM}", needs_attention=True)]
     # Waves that fill the ring are large everywhere, and a pulse is large only in one place.
-    size = 2 * np.abs(np.sin((u - frame.vacuum) / 2)) + np.abs(u_t) * frame.free_velocity
+    size = 2 * np.abs(np.sin((u - frame.vacuum) / 2))
+    if frame.free_velocity:
+        size = size + np.abs(u_t)
     if size[0] > max(size.max() / 2, 20 * np.median(size), TAIL_TOLERANCE):
         return [Notice("data-at-seam", f"the data are large at {seam}; {MOVE_THE_SEAM}")]
     return []

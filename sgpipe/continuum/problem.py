@@ -6,12 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sgpipe.continuum.cases import Case
+from sgpipe.continuum.cases.base import InitialData
 from sgpipe.continuum.domain import Mirror, MirroredData
 from sgpipe.continuum.force_tree import Forcing
 from sgpipe.continuum.frames import FRAMES
-from sgpipe.continuum.ring import Array
+from sgpipe.continuum.ring import Array, Data
 from sgpipe.continuum.ring_solution import LatticeSoliton, RingSolution
 from sgpipe.continuum.setting import Setting
+from sgpipe.continuum.solitons import Solitons
 from sgpipe.support.errors import InputError, Mismatch, Notice
 
 _END_TOLERANCE = 0.01  # the largest misfit at an end that still counts as a soliton's tail
@@ -64,9 +66,15 @@ class Problem:
         return self.frame.equation.replace("= 0", "= F") if self.force.acts else self.frame.equation
 
     @cached_property
-    def data(self) -> Any:
+    def data(self) -> InitialData:
         """The field at t = 0, as functions u, u_t and u_x of x."""
         return self.case.data(self.frame, self.domain)
+
+    @property
+    def solitons(self) -> Solitons:
+        """The data as an exact solution of solitons. Only for a case that names one, as any with `start: lattice`."""
+        assert isinstance(self.data, Solitons)
+        return self.data
 
     @property
     def winding(self) -> int:
@@ -81,7 +89,8 @@ class Problem:
         return Mirror.of(self.domain, self.data.u(self._ends) if self.domain.has_fixed_end else np.zeros(2))
 
     @cached_property
-    def ring_data(self) -> Any:
+    def ring_data(self) -> Data:
+        """The field at t = 0 on the ring that is solved."""
         return MirroredData(self.data, self.mirror) if self.mirror else self.data
 
     @cached_property
@@ -105,8 +114,8 @@ class Problem:
         if self.is_stochastic:
             text = "with noise, runs at different spacings share their statistics, not a path"
             return ExpectedOrder(None, Notice("noise", text))
-        if self._corner:
-            return ExpectedOrder(None, Notice(self._corner.code, "the data contradict an end"))
+        if self._end_contradiction:
+            return ExpectedOrder(None, Notice(self._end_contradiction.code, "the data contradict an end"))
         roughness = self.forcing.roughness if self.forcing else None
         if roughness and scheme_order and roughness[0] < scheme_order:
             return ExpectedOrder(*roughness)
@@ -137,7 +146,7 @@ class Problem:
     def notices(self, sites: int) -> list[Notice]:
         """Return what the user should know of the data and the force, as a grid of this many sites sees them."""
         aliased = self.forcing.aliasing(sites, self.t_end) if self.forcing else None
-        own = [notice for notice in (self._corner, self._moved_vacuum, aliased) if notice]
+        own = [notice for notice in (self._end_contradiction, self._moved_vacuum, aliased) if notice]
         return [*self.case.notices(self.frame, self.domain, self.length / sites), *own]
 
     @property
@@ -174,7 +183,7 @@ class Problem:
                 )
 
     @cached_property
-    def _corner(self) -> Notice | None:
+    def _end_contradiction(self) -> Notice | None:
         """The notice that the data contradict an end, if they do."""
         for condition in self._end_conditions:
             if condition.misfit > _END_TOLERANCE:

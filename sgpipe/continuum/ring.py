@@ -12,7 +12,7 @@ Array = NDArray[Any]
 
 
 class Data(Protocol):
-    """Initial data as functions of x."""
+    """A field at t = 0, as functions of x. This is what a scheme's `start` receives."""
 
     @property
     def winding(self) -> int: ...

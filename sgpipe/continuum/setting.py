@@ -12,7 +12,7 @@ from sgpipe.support import limits
 from sgpipe.support.errors import InputError
 from sgpipe.support.validation import Model, Number, Positive, choose, known_keys, whole_number
 
-LAYER_WIDTH = 20.0
+LAYER_WIDTH = 20.0  # of an end that is just called `absorbing`
 _WORDS = ("free", "fixed", "absorbing")
 _USUAL_NAMES = {"neumann": "free", "dirichlet": "fixed", "periodic": "ring"}
 
@@ -33,7 +33,11 @@ def _read_end(value: Any, words: tuple[str, ...] = _WORDS) -> Any:
             return word
         return choose("end", value, words)
     wall = Wall.read(value)
-    return {(0, None): "free", (0, LAYER_WIDTH): "absorbing"}.get((wall.slope, wall.absorbing), wall)  # type: ignore[arg-type]
+    if wall.slope == 0 and wall.absorbing is None:
+        return "free"
+    if wall.slope == 0 and wall.absorbing == LAYER_WIDTH:
+        return "absorbing"
+    return wall
 
 
 OneEnd = Annotated[Literal["free", "fixed", "absorbing"] | Wall, BeforeValidator(_read_end)]
@@ -63,10 +67,11 @@ Ends = Annotated[Literal["ring", "free", "fixed", "absorbing"] | Wall | Sides, B
 
 def both_ends(ends: str | Wall | Sides) -> tuple[End, End] | None:
     """Turn the key `ends` into the left and the right End, or None for a ring."""
+
     def one(end: str | Wall) -> End:
         if isinstance(end, Wall):
             return End(slope=end.slope, layer=end.absorbing or 0.0)
-        return End(is_fixed=end == "fixed", layer=LAYER_WIDTH * (end == "absorbing"))
+        return End(is_fixed=end == "fixed", layer=LAYER_WIDTH if end == "absorbing" else 0.0)
 
     if isinstance(ends, Sides):
         return one(ends.left), one(ends.right)

@@ -24,10 +24,10 @@ _POINTS_AT_ONCE = 4096
 class Soliton(NamedTuple):
     """A kink (one p) or a breather (a conjugate pair), with the phases that it has when alone."""
 
-    p: tuple[complex, ...]
+    p: tuple[complex, ...]  # the spectral parameters
     phase: tuple[complex, ...]
     position: float
-    charge: int
+    charge: int  # 1 for a kink, −1 for an antikink and 0 for a breather
 
 
 def kink_parameter(velocity: float) -> float:
@@ -118,6 +118,7 @@ class Solitons:
         x = self._cores(self._phases_at_origin(0.0, 0.0))
         turns = (self.u(x) - self.vacuum) / (2 * np.pi)
         level = np.round(turns)
+        # The fraction of each interval that lies beyond the halfway value, by linear interpolation.
         past = (turns[1:] - (level[1:] + level[:-1]) / 2) / np.where(np.diff(level), np.diff(turns), 1)
         return [(x[j + 1] - past[j] * (x[j + 1] - x[j]), int(step)) for j, step in enumerate(np.diff(level)) if step]
 

@@ -17,8 +17,8 @@ from sgpipe.schemes.definition.lattice import Lattice, fourier_multiplier
 from sgpipe.support.charts import Axis, Chart
 from sgpipe.support.errors import InputError, Notice
 
-_ROUNDING = 1e-12  # of a kink's energy
-_FINEST = 0.05  # spacing; the matrices are dense
+_ROUNDING = 1e-12  # a lower barrier is lost in the rounding of the kink's energy
+_FINEST = 0.05  # the least spacing at which a barrier is sought, since the matrices are dense
 
 
 class _Statics:
@@ -31,7 +31,7 @@ class _Statics:
     def __init__(self, lattice: Lattice) -> None:
         self._lattice = lattice
         self.sites = 2 * min(max(32, math.ceil(16 / lattice.dx)), 128)
-        self._residuals, self._step = lattice.residuals, lattice.dt
+        self._residuals = lattice.residuals
         self._entries = [(index, *read) for index, e in enumerate(self._residuals) for read in dependencies(e)]
         self._slopes = [partial(self._residuals[index], row, offset) for index, row, offset in self._entries]
 
@@ -48,17 +48,21 @@ class _Statics:
             winding = int(row.field < self._lattice.scheme.winding_fields)
             values, rise = state[row.field] - ramp(winding, self.sites), 2 * np.pi * winding / self.sites
             if row.fourier_order:
-                values = np.fft.irfft(np.fft.rfft(values) * self._symbol(row, 0)) + rise / dx * (row.fourier_order == 1)
-            values = values[padded % self.sites] + (0 if row.fourier_order else rise * padded)
-            rows[row] = 0 * values if row.rate else values
+                mean_slope = rise / dx if row.fourier_order == 1 else 0.0
+                values = np.fft.irfft(np.fft.rfft(values) * self._symbol(row, 0))[padded % self.sites] + mean_slope
+            else:
+                values = values[padded % self.sites] + rise * padded
+            rows[row] = np.zeros_like(values) if row.rate else values
         return np.array([np.broadcast_to(v, self.sites) for v in graph.evaluate(rows, self._lattice.symbols)])
 
-    def _jacobians(self, state: Array) -> list[Array]:
+    def _jacobians(self, state: Array, with_rates: bool = True) -> list[Array]:
         """Return the dense Jacobians of the equations: by the state and then by its rate, or by each time level."""
         from scipy.linalg import circulant
 
         blocks: dict[int, Array] = defaultdict(lambda: np.zeros((*state.shape, *state.shape)))
         for (index, row, offset), values in zip(self._entries, self._evaluate(self._slopes, state), strict=True):
+            if row.rate and not with_rates:
+                continue
             operator = circulant(np.fft.irfft(self._symbol(row, offset)))
             blocks[row.level + row.rate][index, :, row.field] += values[:, None] * operator
         return [blocks[key].reshape(state.size, -1) for key in range(min(blocks), max(blocks) + 1)]
@@ -74,8 +78,9 @@ class _Statics:
         state = lattice.start(data, lattice.dx * (np.arange(self.sites) - self.sites // 2))
         holds_sum = np.arange(state.size) < self.sites
         for _ in range(40):
-            residual, blocks = self._evaluate(self._residuals, state).ravel(), self._jacobians(state)
-            jacobian = np.vstack([np.sum(blocks, axis=0) if self._step else blocks[0], holds_sum])
+            residual = self._evaluate(self._residuals, state).ravel()
+            # At rest, a change of the state moves all time levels alike, and no rate.
+            jacobian = np.vstack([np.sum(self._jacobians(state, with_rates=False), axis=0), holds_sum])
             if not (np.isfinite(residual).all() and np.isfinite(jacobian).all()):
                 break
             move = np.linalg.lstsq(jacobian, np.append(-residual, 0), rcond=1e-12)[0].reshape(state.shape)
@@ -105,7 +110,8 @@ class _Statics:
         shapes = vectors[: self.sites, finite]
         likeness = np.abs(slope(state[0], 1, 1) @ shapes) / (np.linalg.norm(shapes, axis=0) + 1e-8)
         value = values[finite][np.argmax(likeness)]
-        return float(abs(np.angle(value) / self._step if self._step else value.imag))
+        step = self._lattice.dt
+        return float(abs(np.angle(value) / step if step else value.imag))
 
 
 def _pinning(lattice: Lattice) -> dict[str, float]:

@@ -57,11 +57,9 @@ def charges(run: Any, spec: RunSpec, after: After = 0.0) -> dict[str, float]:
     if first >= len(run.t) - 1:
         raise InputError(f"fewer than two snapshots follow t = {after:g}", code="too-short")
     fields = zip(each_snapshot(run.u.variable), each_snapshot(run.u_t.variable), strict=True)
-    values = np.array([spin_three(u, u_t, spec.problem.length, run.winding) for u, u_t in fields])
-    energy = (
-        energy_density(run.u[0].values, run.u_t[0].values, spec.problem.length, run.winding).mean()
-        * spec.problem.length
-    )
+    length = spec.problem.length
+    values = np.array([spin_three(u, u_t, length, run.winding) for u, u_t in fields])
+    energy = energy_density(run.u[0].values, run.u_t[0].values, length, run.winding).mean() * length
     # A breather's charges can vanish. No kink has both below 2/3 of its energy.
     scale = max(np.abs(values[0]).max(), 2 / 3 * energy, 1e-300)
     return {

@@ -17,9 +17,9 @@ from sgpipe.support.validation import Positive, Whole
 
 Apart = Annotated[Positive, Field(description="A pair that has met and ends at least this far apart has escaped.")]
 BoundAfter = Annotated[Whole, Field(ge=1, description="Any other pair is captured once it has met this often.")]
-_PHASE = 2.0  # of a small oscillation between two snapshots; meetings are at least π apart
+_PHASE = 2.0  # the most that a small oscillation may advance between snapshots; meetings are at least π apart
 _EDGE = 5.0  # a kink this close to the seam, an end or a layer feels it
-_OFF_CENTRE = 1.0
+_OFF_CENTRE = 1.0  # how far the middle of the pair may be from that of the domain
 _FITTED = (10.0, 20.001)  # distances at which the two hardly feel each other, and a lattice has hardly slowed them
 _NO_PAIR = Notice("no-pair", "the run does not start with one kink and one antikink, equally far from the middle")
 _REASONS = {
@@ -69,14 +69,12 @@ def _check(specs: list[RunSpec], options: Options) -> None:
 def _notices(specs: list[RunSpec], options: Options) -> Iterator[Notice]:
     """Warn before any run is solved if its snapshots will be too few to count the meetings."""
     # The runs of one case in one setting share the answer, whatever their scheme and spacing.
-    for spec in sorted(
-        {spec.problem: spec for spec in specs if _may_hold_pair(spec)}.values(), key=lambda s: -s.problem.t_end
-    ):
+    one_per_problem = {spec.problem: spec for spec in specs if _may_hold_pair(spec)}
+    for spec in sorted(one_per_problem.values(), key=lambda spec: -spec.problem.t_end):
         reason = _too_few_snapshots(spec, spec.problem.data.u(spec.x[:1])[0])
         if reason and _is_pair(spec.problem.data.u(spec.x), spec):
-            yield Notice(
-                "few-snapshots", f"`collision` will decline runs to t = {spec.problem.t_end:g}: {reason}", True
-            )
+            text = f"`collision` will decline runs to t = {spec.problem.t_end:g}: {reason}"
+            yield Notice("few-snapshots", text, needs_attention=True)
             return
 
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sgpipe.continuum.cases.solitons import SolitonMix
 from sgpipe.continuum.ring import Array
 from sgpipe.continuum.solitons import Solitons
 from sgpipe.measures.definition import Measured, Options, Table, measure
@@ -39,24 +40,30 @@ class _Reading(NamedTuple):
     t: float
     x: Array  # of each member, counting laps
     v: Array
-    is_clear: Array  # of all other members
+    is_clear: Array  # whether each is out of collision with all others
 
 
 def _members(spec: RunSpec, rates: Callable[[Array], tuple[Array, Array]]) -> list[FoundSoliton]:
     """Return the solitons of the exact solution at t = 0, in the order of `members`, or else from the left."""
-    z, members = np.log(spec.problem.data.p), []
+    exact = spec.problem.solitons
+    z, members = np.log(exact.p), []
     k = rates(z)[0]
-    for j, phase in enumerate(spec.problem.data.phase - k * spec.problem.data.position):
-        if z[j].imag >= 0:
-            kind = "breather" if z[j].imag else "kink" if np.cos(phase.imag) > 0 else "antikink"
-            members.append(
-                soliton_at_zero(kind, z[j], -(phase.real + log_factor(z[j], np.delete(z, j))) / k[j].real, rates)
-            )
+    for j, phase in enumerate(exact.phase - k * exact.position):
+        if z[j].imag < 0:  # the second zero of a breather
+            continue
+        if z[j].imag:
+            kind = "breather"
+        elif np.cos(phase.imag) > 0:
+            kind = "kink"
+        else:
+            kind = "antikink"
+        position = -(phase.real + log_factor(z[j], np.delete(z, j))) / k[j].real
+        members.append(soliton_at_zero(kind, z[j], position, rates))
     members = with_true_positions(members)
-    given = [
-        np.log(member.parts()[0].p[0] + 0j) for member in getattr(spec.case.on(spec.problem.domain), "members", ())
-    ]
-    return [min(members, key=lambda member: abs(member.z - zero)) for zero in given] or members
+    if not isinstance(spec.case, SolitonMix):
+        return members
+    given = [np.log(part.p[0] + 0j) for part in spec.case.parts()]
+    return [min(members, key=lambda member: abs(member.z - zero)) for zero in given]
 
 
 def _laps(x: Array, length: float) -> Array:
@@ -80,6 +87,7 @@ def _match(members: list[FoundSoliton], content: SolitonContent) -> list[FoundSo
     from scipy.optimize import linear_sum_assignment
 
     found = [soliton for soliton in content.solitons if not soliton.is_marked("faint")]
+    # Pairing two of different kinds is so costly that it happens only if a member is missing.
     cost = np.array([[abs(s.z - m.z) ** 2 + 1e6 * (s.kind != m.kind) for s in found] for m in members])
     rows, columns = linear_sum_assignment(cost)
     return [found[j] for j in columns] if len(rows) == len(members) and cost[rows, columns].max() < 1e6 else None
@@ -130,13 +138,10 @@ def _shift(j: int, readings: list[_Reading], passes: Array, length: float) -> tu
 
 
 def _applies(spec: RunSpec) -> bool:
-    is_free = spec.scheme.frame == "lab" and spec.problem.domain.is_ring and not spec.problem.is_forced
-    return (
-        is_free
-        and spec.case.has_exact_solution
-        and isinstance(spec.problem.data, Solitons)
-        and not spec.problem.data.is_single
-    )
+    problem = spec.problem
+    if problem.frame.name != "lab" or not problem.has_exact_solution:
+        return False
+    return isinstance(problem.data, Solitons) and not problem.data.is_single
 
 
 def _check(specs: list[RunSpec], options: Options) -> None:
@@ -194,7 +199,9 @@ def collision_shift(run: Any, spec: RunSpec) -> Measured:
         {"member": j, "shift": shift, "exact_shift": exact[j] if has_own or not on_lattice else None}
         for j, (shift, _) in enumerate(results)
     ]
-    codes = {code for _, code in results} - {"", "few-snapshots" if is_exact else ""}
+    codes = {code for _, code in results if code}
+    if is_exact:
+        codes.discard("few-snapshots")
     return Measured(
         tables={"collision_shift": rows}, notes=[Notice(code, _REASONS[code], True) for code in sorted(codes)]
     )

@@ -57,7 +57,8 @@ class Measure:
 
     function: Callable[..., Any]
     # The arguments before the options. `run` is the stored Dataset, `spec` its RunSpec, and `errors` its Errors or
-    # None. A measure that takes `lattice` alone is made once for each scheme and spacing.
+    # None. A measure that takes `lattice` alone gets the unforced Lattice, once for each scheme and spacing. One that
+    # also needs the problem takes `spec`, and finds both `spec.method.lattice` and `spec.problem` there.
     takes: tuple[str, ...] = ("run",)
     columns: Mapping[str, str] = field(default_factory=dict)  # of measures.csv, with their labels
     tables: Mapping[str, Table] = field(default_factory=dict)

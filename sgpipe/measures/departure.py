@@ -13,12 +13,13 @@ from sgpipe.support.text import count
 from sgpipe.support.validation import Positive
 
 Threshold = Annotated[Positive, Field(description="In the max norm of u.")]
-_DOUBT = 0.03  # of the threshold: a reference that is worse says nothing about it
-_WIDE_GAP = 0.1  # of the departure time
+_DOUBT = 0.03  # a reference that may be off by more than this fraction of the threshold is not used
+_WIDE_GAP = 0.1  # snapshots further apart than this fraction of the departure time earn a note
 
 
 def _findings(tables: Mapping[str, Any], label: Label, options: Options) -> Iterator[Finding]:
     """Say in how many runs the error passes the threshold, and when."""
+
     def when(row: Mapping[str, Any]) -> str:
         if row["note_code"] == "wide-gap":
             return f"between t = {row['t_from']:.4g} and {row['t_to']:.4g}"

@@ -12,9 +12,9 @@ import numpy as np
 from sgpipe.continuum.ring import Array
 from sgpipe.runs.spec import RunSpec
 
-# Fractions of a span of time with no common period.
+# Fractions of a span of time at which to probe a force. They follow the golden ratio, so that no period fits them.
 FRACTIONS = np.arange(24) * (np.sqrt(5) - 1) / 2 % 1
-_MOST_SITES = 2000
+_MOST_SITES = 2000  # at which the force is probed
 
 
 def force_on(spec: RunSpec, x: Array, t: Any, u: Any, u_t: Any = 0.0, u_x: Any = 0.0) -> Array:
@@ -43,8 +43,8 @@ def force_variation(spec: RunSpec) -> float:
     return float(np.ptp(force_history(spec, spec.problem.t_end * FRACTIONS), axis=0).max())
 
 
-MASS = 8.0
-_KINK_REACH = 8.0  # of the kink, on each side
+MASS = 8.0  # of a kink
+_KINK_REACH = 8.0  # how far its profile is followed to each side
 _POTENTIAL_STEP = 0.25  # between the places at which the potential is known
 _INTEGRAL_STEP = 0.05  # step of the integral over the kink
 _PROBE_VELOCITY = 0.1  # the velocity at which the drag is probed
@@ -82,8 +82,9 @@ class Landscape:
         x = domain.left + dx * np.append(np.arange(0, spec.sites, max(1, int(_POTENTIAL_STEP / dx))), spec.sites)
         at_rest, moving = np.zeros((2, len(x)))
         step = dx * max(1, int(_INTEGRAL_STEP / dx))
-        reach = int(_KINK_REACH / step) if spec.problem.force.acts else -1
-        for offset in step * np.arange(-reach, reach + 1):
+        reach = int(_KINK_REACH / step)
+        offsets = step * np.arange(-reach, reach + 1) if spec.problem.force.acts else np.empty(0)
+        for offset in offsets:
             u, u_x = centre + charge * 2 * np.arctan(np.sinh(offset)), charge * 2 / np.cosh(offset)
             if domain.is_ring:
                 sites = domain.left + (x + offset - domain.left) % domain.length
@@ -110,7 +111,9 @@ class Landscape:
         heights = np.interp(within, self.x, self.heights) + laps * self.rise_per_lap
         return places, heights, np.interp(within, self.x, self.dampings)
 
-    def stop(self, start: float, goal: float, energy: float, luck: float = 1.0, is_damped: bool = True) -> float | None:
+    def stopping_place(
+        self, start: float, goal: float, energy: float, luck: float = 1.0, is_damped: bool = True
+    ) -> float | None:
         """Return where a kink with this kinetic energy stops on its way to `goal`, or None if it arrives.
 
         A real kink is not rigid. So `luck` multiplies its energy and what it gains downhill, and divides the damping.
@@ -125,7 +128,7 @@ class Landscape:
                 return float(place)
         return None
 
-    def swing(self, position: float, velocity: float) -> tuple[float, float]:
+    def well(self, position: float, velocity: float) -> tuple[float, float]:
         """Return how far apart the ends or slopes are that enclose an undamped kink, and its top speed between them."""
         domain = self.spec.problem.domain
         goals = (position - domain.length, position + domain.length) if domain.is_ring else (domain.left, domain.right)

@@ -17,7 +17,7 @@ from sgpipe.support.errors import InputError, Notice
 from sgpipe.support.text import count
 from sgpipe.support.validation import Number
 
-_STEADY = 0.01  # of the speed, or of a tenth of that of light if that is more
+_STEADY = 0.01  # a speed is kept if it changes by less than this fraction of itself, or of 0.1 if that is more
 _WOBBLE = 0.2  # radiation moves a kink back and forth by this much, which is no turn
 
 
@@ -62,6 +62,7 @@ class _Turns:
 
     def _goes_both_ways(self, track: Track) -> bool:
         """Tell whether the snapshots show the kink moving in both directions, or changed into an antikink."""
+
         def farthest(sign: int) -> float:
             x = sign * track.position
             return max(
@@ -82,7 +83,7 @@ class _Turns:
     def _can_swing_unseen(self, track: Track) -> bool:
         """Tell whether the kink is enclosed so narrowly that it could cross its well between two snapshots."""
         fastest = np.abs(track.velocity).argmax()
-        width, speed = self._landscape(track.charge[fastest]).swing(track.position[fastest], track.velocity[fastest])
+        width, speed = self._landscape(track.charge[fastest]).well(track.position[fastest], track.velocity[fastest])
         return self._wobble < width <= speed * self._spec.problem.interval
 
 
@@ -97,7 +98,8 @@ def _in_window(track: Track, start: float, end: float) -> Track | None:
 
 def _positions(track: Track, turns: _Turns) -> dict[str, Array]:
     """Return the table of position and speed over time. The speed is NaN where the kink may have turned."""
-    kept = thinned(len(track.t) if np.isfinite(track.position[0]) else 0)
+    was_found = np.isfinite(track.position[0])
+    kept = thinned(len(track.t) if was_found else 0)
     speed = np.gradient(track.position, track.t)
     for index in kept:
         around = track[max(index - 1, 0) : index + 2]
@@ -118,6 +120,7 @@ def _check(specs: list[RunSpec], options: Options) -> None:
 
 def _findings(tables: Mapping[str, Any], label: Label, options: Options) -> Iterator[Finding]:
     """Say in how many runs the kink keeps its speed from the first window to the last."""
+
     def line(run: Any) -> str:
         speeds = (f"{row.speed:.3f} over t = {row.t_from:g} to {row.t_to:g}" for row in run.itertuples())
         return f"{label(run.iloc[0].to_dict())}: {' and '.join(speeds)}"

@@ -13,10 +13,11 @@ from sgpipe.support.errors import InputError
 from sgpipe.support.validation import Number
 
 Mark = Annotated[Number | None, Field(description="A place x. By default the middle of the domain.")]
-_GOOD_LUCK, _BAD_LUCK = 1.25, 0.25  # how a real kink may fare beside a rigid one; an impurity's mode takes much
+# A real kink gets as far as a rigid one with between these multiples of its energy. An impurity's mode can take much.
+_GOOD_LUCK, _BAD_LUCK = 1.25, 0.25
 _NEIGHBOURHOOD = 10.0  # the energy within this distance, such as that of an impurity's mode, may return to the kink
 _SLOW = 0.05  # below this speed, radiation can hide which way the kink moves
-_AT_REST = 1e-4
+_AT_REST = 1e-4  # a speed that counts as none
 _FLAT = 1e-5  # a rise of the potential that sends no kink back
 _THERMAL = 10.0  # noise lifts a kink over no barrier of this many times the temperature
 
@@ -44,7 +45,7 @@ def _cannot_reach(mark: float, track: Track, energy: float, landscape: Landscape
     if track[-2:].top_speed < _AT_REST and not temperature and not force_variation(spec):
         return bool(abs(position - mark) > spec.spacing)
     energy += _THERMAL * temperature
-    return landscape.stop(position, mark, energy, _GOOD_LUCK, is_damped=not temperature) is not None
+    return landscape.stopping_place(position, mark, energy, _GOOD_LUCK, is_damped=not temperature) is not None
 
 
 def _leaves(mark: float, track: Track, landscape: Landscape) -> bool:
@@ -62,7 +63,7 @@ def _leaves(mark: float, track: Track, landscape: Landscape) -> bool:
     else:
         horizon = domain.right if away > 0 else domain.left
     earliest, latest = (
-        landscape.stop(position, horizon, kinetic_energy(speed), luck) for luck in (_BAD_LUCK, 1 / _BAD_LUCK)
+        landscape.stopping_place(position, horizon, kinetic_energy(speed), luck) for luck in (_BAD_LUCK, 1 / _BAD_LUCK)
     )
     if earliest is None:
         return True
@@ -73,12 +74,11 @@ def _leaves(mark: float, track: Track, landscape: Landscape) -> bool:
 
 def _visited_sides(track: Track, spec: RunSpec) -> set[float]:
     """Return the sides of the mark, −1 and 1, on which an end may have sent the kink back."""
-    if not spec.problem.domain.ends:
+    domain = spec.problem.domain
+    if not domain.ends:
         return set()
     speed = 1.0 if spec.problem.is_stochastic or force_variation(spec) else _GOOD_LUCK * track.top_speed
-    ends = zip(
-        (-1.0, 1.0), (spec.problem.domain.left, spec.problem.domain.right), spec.problem.domain.ends, strict=True
-    )
+    ends = zip((-1.0, 1.0), (domain.left, domain.right), domain.ends, strict=True)
     return {side for side, x, end in ends if not end.layer and track.may_have_been_to(x, speed)}
 
 

@@ -71,7 +71,8 @@ def options_model(measure: Measure) -> type[Model]:
         kind = _type_of(keyword.default) if keyword.annotation is keyword.empty else keyword.annotation
         if isinstance(kind, str):  # only the options' annotations, since that of `run` may name what is not imported
             kind = eval(kind, inspect.unwrap(function).__globals__)
-        fields[keyword.name] = _forgiving(kind), ... if keyword.default is keyword.empty else keyword.default
+        is_required = keyword.default is keyword.empty
+        fields[keyword.name] = (_forgiving(kind), ... if is_required else keyword.default)
     with warnings.catch_warnings(action="ignore"):  # an option may be called `copy` or `json`, like a model's methods
         model = create_model(measure.name, __base__=_Options, __doc__=measure.doc, **fields)
     model.model_rebuild()
@@ -144,13 +145,13 @@ class SelectedMeasure:
         return list(self.measure.findings(tables, label, dict(self.values))) if self.measure.findings else []
 
 
-def _held_by(module: ModuleType) -> dict[str, Measure]:
+def _measures_in(module: ModuleType) -> dict[str, Measure]:
     return {value.name: value for value in vars(module).values() if isinstance(value, Measure)}
 
 
 @cache
 def _built_in() -> dict[str, Measure]:
-    return {name: found for module in modules_of("sgpipe.measures") for name, found in _held_by(module).items()}
+    return {name: found for module in modules_of("sgpipe.measures") for name, found in _measures_in(module).items()}
 
 
 def built_in() -> dict[str, type[Model]]:
@@ -170,8 +171,11 @@ def _available(plugins: Iterable[Path]) -> dict[str, tuple[Measure, Path | None]
     """
     own: dict[str, tuple[Measure, Path | None]] = {}
     for path in plugins:
-        for name, found in _held_by(load_module(path)).items():
-            if found is not _built_in().get(name) and own.setdefault(name, (found, path))[0] is not found:
+        for name, found in _measures_in(load_module(path)).items():
+            if found is _built_in().get(name):  # the plugin merely imports it
+                continue
+            first_found, _ = own.setdefault(name, (found, path))
+            if first_found is not found:
                 raise InputError(f"both {own[name][1]} and {path} define the measure {name}; rename one")
     return {name: (found, None) for name, found in _built_in().items()} | own
 
@@ -180,7 +184,8 @@ def read_analyses(value: Any, plugins: Iterable[Path] = ()) -> dict[str, Selecte
     """Read the key `analyses`. `dispersion`, `[dispersion]` and `{dispersion: }` all mean `{dispersion: {}}`."""
     available, chosen = _available(plugins), {}
     for item in as_list(value or []):
-        for typed, options in item.items() if isinstance(item, Mapping) else [(item, None)]:
+        with_options = item.items() if isinstance(item, Mapping) else [(item, None)]
+        for typed, options in with_options:
             with located(str(typed)):
                 name = typed if str(typed) in available else choose("analysis", typed, available)
             found, plugin = available[name]

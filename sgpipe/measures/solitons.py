@@ -134,7 +134,10 @@ def _either_way(rows: Any) -> tuple[float, float]:
 def solitons(run: Any, spec: RunSpec, times: Times = []) -> Measured:  # noqa: B006
     """The kinks, antikinks and breathers of each run in the frame `lab`, and the energy left in radiation."""
     t, last = run.t.values, len(run.t) - 1
-    listed = {int(np.abs(t - time).argmin()) for time in times if time <= t[-1] * (1 + 1e-9)} if times else {0, last}
+    listed = {0, last}
+    if times:
+        listed = {int(np.abs(t - time).argmin()) for time in times if time <= t[-1] * (1 + 1e-9)}
+    # The columns always need the last snapshot. A lattice's state is stored only at the first and the last.
     readings = [(index, "continuum") for index in listed | {last}]
     readings += [(index, "lattice") for index in listed & {0, last} if has_spectrum(spec.scheme)]
     columns, rows, notes = {}, [], []
@@ -146,7 +149,8 @@ def solitons(run: Any, spec: RunSpec, times: Times = []) -> Measured:  # noqa: B
             else:
                 content = lattice_content(run, spec.method.lattice, -1 if index else 0)
         except InputError as refusal:
-            rows += [keys | {"note": f"{refusal.code}: {refusal}"}] * (index in listed)
+            if index in listed:
+                rows.append(keys | {"note": f"{refusal.code}: {refusal}"})
             text = f"no {spectrum} spectrum at t = {t[index]:g}: {refusal}"
             notes.append(Notice(refusal.code, text, is_continuum and spec.scheme.frame == "lab"))
             continue

@@ -82,10 +82,11 @@ def follow(run: Any, spec: RunSpec) -> Track:
     length, dx, winding = spec.problem.length, spec.spacing, spec.problem.data.winding
     x = spec.problem.domain.left + dx * np.arange(spec.sites + 1)
     track, velocity, charge = np.full((3, run.sizes["t"]), np.nan)
+    # On a ring, `rough` is the kink's place by the integral of u, and `lead` how far it was last seen ahead of that.
     lead, rough, speed, was_alone = 0.0, 0.0, 0.0, True
     fields = zip(each_snapshot(run.variables["u"]), each_snapshot(run.variables["u_t"]), strict=True)
     for index, (snapshot, rates) in enumerate(fields):
-        u = np.append(snapshot, snapshot[0] + 2 * np.pi * winding)[: len(x)] - spec.method.lattice.frame.vacuum
+        u = np.append(snapshot, snapshot[0] + 2 * np.pi * winding)[: len(x)] - spec.problem.frame.vacuum
         places, directions = crossings(u, x)
         is_alone = len(places) == 1
         if spec.problem.domain.is_ring or not is_alone:  # a free end sends a kink back as an antikink

@@ -16,7 +16,7 @@ Window = Annotated[
     Interval | None,
     Field(description="[from, to]; its first and last snapshot count. By default the last half of the run."),
 ]
-_SAME_PHASE = 0.01  # of the range over which the force changes
+_SAME_PHASE = 0.01  # forces that differ by less than this fraction of their range over time count as equal
 
 
 def _snapshots(spec: RunSpec, window: Any) -> tuple[int, int] | None:
@@ -53,13 +53,8 @@ def _mclaughlin_scott(spec: RunSpec) -> dict[str, float]:
         return {}
     if abs(spec.problem.winding) != 1 or force.damping <= 0 or abs(force.bias) >= 1:
         return {}
-    return {
-        "mclaughlin_scott": 2
-        * np.pi
-        / spec.problem.length
-        * force.bias
-        / np.hypot(force.bias, 4 * force.damping / np.pi)
-    }
+    voltage_at_light_speed = 2 * np.pi / spec.problem.length
+    return {"mclaughlin_scott": voltage_at_light_speed * force.bias / np.hypot(force.bias, 4 * force.damping / np.pi)}
 
 
 @measure(
@@ -84,7 +79,8 @@ def voltage(run: Any, spec: RunSpec, window: Window = None) -> Measured:
     """
     if not (ends := _snapshots(spec, window)):
         return Measured(notes=[Notice("no-window", "the run does not cover the window with two snapshots")])
-    (start, end), (before, after) = run.t.values[list(ends)], (spec.problem.domain.mean(run.u[i].values) for i in ends)
+    start, end = run.t.values[list(ends)]
+    before, after = (spec.problem.domain.mean(run.u[index].values) for index in ends)
     notes = []
     if window and not np.allclose((start, end), window):
         notes.append(Notice("window-shortened", f"the snapshots in the window span only t = {start:g} to {end:g}"))

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 if TYPE_CHECKING:
     import xarray
 
-KeyPath = tuple[str | int, ...]
+KeyPath = tuple[str | int, ...]  # the way to a value in a study, such as ("cases", "pair", "members", 1)
 
 
 class InputError(ValueError):

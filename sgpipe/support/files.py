@@ -32,7 +32,7 @@ def read_text(path: Path, max_bytes: int) -> str:
     except UnicodeDecodeError:
         text = raw.decode("cp1252", errors="replace")
     if "\0" in text:
-        raise InputError(f"{path} is not a text file; if it is a spreadsheet, save it as CSV")
+        raise InputError(f"{path} is not a text file; if it is a spreadsheet, save it as CSV", code="not-text")
     # 0x1A is the end-of-file mark of some Windows tools.
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a")
 

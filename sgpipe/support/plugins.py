@@ -38,7 +38,8 @@ def is_users_file(file: str | None) -> bool:
 
 def forget_plugins() -> None:
     """Drop the loaded plugins and the modules that they imported, so that their next use reads the files anew."""
-    for name in sys.modules.keys() - _modules_before_plugins if _modules_before_plugins else ():
+    imported_since = sys.modules.keys() - _modules_before_plugins if _modules_before_plugins else set()
+    for name in imported_since:
         file = getattr(sys.modules[name], "__dict__", {}).get("__file__") or ""
         if file.endswith(".py") and is_users_file(file):
             del sys.modules[name]
@@ -47,13 +48,13 @@ def forget_plugins() -> None:
             sys.path.remove(folder)
     _added_folders.clear()
     _modules_before_plugins.clear()
-    _run.cache_clear()
+    _execute.cache_clear()
     importlib.invalidate_caches()
 
 
 def load_module(path: Path) -> ModuleType:
     """Run a plugin and return its module. It can import the modules beside it and those in the working folder."""
-    return _run(str(path.resolve()), read_text(path, limits.STUDY_BYTES))
+    return _execute(str(path.resolve()), read_text(path, limits.STUDY_BYTES))
 
 
 def source_of(module: ModuleType) -> str:
@@ -62,7 +63,7 @@ def source_of(module: ModuleType) -> str:
 
 
 @cache
-def _run(file: str, text: str) -> ModuleType:
+def _execute(file: str, text: str) -> ModuleType:
     """Execute a plugin's text as a new module, once for each version of that text."""
     if not _modules_before_plugins:
         _modules_before_plugins.update(sys.modules)

@@ -15,8 +15,10 @@ from sgpipe.support import limits
 from sgpipe.support.files import read_text
 from sgpipe.support.plugins import is_users_file, source_of
 
-_EVERYTHING = "*"
+_EVERYTHING = "*"  # in place of a name: all that a module defines
+# Code that uses one of these may depend on any statement of its file.
 _REACH_ANY_NAME = {_EVERYTHING, "globals", "vars", "eval", "exec"}
+# Code that calls one of these may load a module that no import statement names.
 _LOADERS = {"import_module", "__import__", "spec_from_file_location", "SourceFileLoader", "run_path", "run_module"}
 
 
@@ -69,6 +71,7 @@ class Reach:
         def matters(bound: set[str] | None) -> bool:
             return bound is None or bool(bound & names or _REACH_ANY_NAME & (names | bound))
 
+        # Keep the statements that define a needed name, add the names that they use, and repeat.
         while more := {i: s for i, s in enumerate(statements) if i not in kept and matters(_binds(s))}:
             kept |= more
             names |= {node.id for s in more.values() for node in ast.walk(s) if isinstance(node, ast.Name)}
@@ -80,7 +83,10 @@ class Reach:
                 first = min(node.lineno for node in (statement, *getattr(statement, "decorator_list", ())))
                 yield "\n".join(lines[first - 1 : statement.end_lineno])
             for node in ast.walk(statement):
-                for alias in node.names if isinstance(node, ast.Import | ast.ImportFrom) else ():
+                if not isinstance(node, ast.Import | ast.ImportFrom):
+                    continue
+                for alias in node.names:
+                    # Of an import at the top level only the names that are used count, and of a nested one all.
                     if node is not statement or matters({_bound_by(alias)}):
                         yield from self._imported(node, alias, package)
 

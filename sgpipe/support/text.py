@@ -41,7 +41,7 @@ class Pace:
 
     def __init__(self, t_end: float) -> None:
         self.t_end, self.t = t_end, float("inf")
-        self._since = time.monotonic(), 0.0
+        self._since = time.monotonic(), 0.0  # the clock and t at the start of the estimate
 
     def reached(self, t: float) -> None:
         """Note that the run has come to t. If t went back, as in a search for the step, the estimate starts anew."""
@@ -51,7 +51,9 @@ class Pace:
 
     def seconds_left(self) -> float | None:
         started, first = self._since
-        return (time.monotonic() - started) * (self.t_end - self.t) / (self.t - first) if self.t > first else None
+        if self.t <= first:
+            return None
+        return (time.monotonic() - started) * (self.t_end - self.t) / (self.t - first)
 
     def __str__(self) -> str:
         left = self.seconds_left()
@@ -73,4 +75,5 @@ def shown_on_terminal(t_end: float) -> Iterator[Callable[[float], None]]:
     try:
         yield reached
     finally:
-        print(f"\r{f't = {min(pace.t, t_end):.6g} of {t_end:g}' if shown else '':60}", file=sys.stderr)
+        last_line = f"t = {min(pace.t, t_end):.6g} of {t_end:g}" if shown else ""
+        print(f"\r{last_line:60}", file=sys.stderr)

@@ -93,6 +93,8 @@ def _keys_of(model: type[BaseModel]) -> list[str]:
 
 
 class Model(BaseModel):
+    """The base of every model of keys. It is frozen, forgives their spelling, and refuses unknown ones."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
     @model_validator(mode="before")

@@ -1,13 +1,14 @@
 """What every kind of case declares. A model holds one value for each key; sweeps are the study's business."""
 
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, ClassVar, Self, get_args
+from typing import Annotated, Any, ClassVar, Protocol, Self, cast, get_args
 
 from pydantic import AfterValidator, Field, field_validator
 
 from sgpipe.continuum.domain import Domain
 from sgpipe.continuum.frames import Frame
 from sgpipe.continuum.readers.base import StoredRun
+from sgpipe.continuum.ring import Array, Data
 from sgpipe.continuum.ring_solution import LatticeSoliton, RingSolution
 from sgpipe.support.errors import InputError, Notice, located
 from sgpipe.support.formula import can_name_a_variable
@@ -24,6 +25,19 @@ Velocity = Annotated[Number, AfterValidator(_slower_than_light)]
 VELOCITY = "Velocity in the laboratory, between −1 and 1."
 
 
+class InitialData(Data, Protocol):
+    """The field that a case gives at t = 0, which also knows how well it fits on a ring."""
+
+    def seam_defect(self, domain: Domain, t_end: float) -> float:
+        """Return how far the field is from joining smoothly at the seam. An exact solution answers up to t_end."""
+
+
+class ExactData(InitialData, Protocol):
+    """Initial data whose u is known at all times."""
+
+    def u(self, x: Array, t: float = 0.0) -> Array: ...
+
+
 class Case(Model):
     """The base of every kind of initial data.
 
@@ -33,20 +47,20 @@ class Case(Model):
     kind: str
     parameters: dict[str, Number] = Field({}, description="Named numbers, for use in formulas.")
 
-    has_exact_solution: ClassVar[bool] = False  # if so, `data(...).u` also takes t
+    has_exact_solution: ClassVar[bool] = False  # if so, `data` returns ExactData
     needs_a_ring: ClassVar[bool] = False  # its exact solution depends on the length
     path_keys: ClassVar[tuple[str, ...]] = ()  # keys that name a file
     unswept_keys: ClassVar[tuple[str, ...]] = ()  # keys whose list or mapping is one value, not a sweep
 
     @field_validator("parameters")
     @classmethod
-    def _named_freely(cls, parameters: dict[str, float]) -> dict[str, float]:
+    def _check_names(cls, parameters: dict[str, float]) -> dict[str, float]:
         for name in parameters:
             if name in ("x", "L") or not can_name_a_variable(name):
                 raise InputError("this cannot name a parameter; use a new word", (name,))
         return parameters
 
-    def data(self, frame: Frame, domain: Domain) -> Any:
+    def data(self, frame: Frame, domain: Domain) -> InitialData:
         """Return the field at t = 0."""
         raise NotImplementedError
 
@@ -54,7 +68,7 @@ class Case(Model):
         self, frame: Frame, domain: Domain, t_end: float, lattice_soliton: LatticeSoliton | None = None
     ) -> RingSolution:
         """Return the solution against which an unforced run on the ring is measured, if `has_exact_solution`."""
-        data = self.data(frame, domain)
+        data = cast(ExactData, self.data(frame, domain))
         return RingSolution(data.u, data.seam_defect(domain, t_end))
 
     @property
@@ -84,7 +98,7 @@ class Case(Model):
         return []
 
     def lattice_phase(self, domain: Domain, spacing: float) -> str | None:
-        """Say whether the case is centred on a site or on a link, if that matters. A sweep's runs should agree in it."""
+        """Say whether the case is centred on a site or a link, if that matters. A sweep's runs should agree in it."""
         return None
 
     def describe(self, domain: Domain) -> str:
@@ -97,8 +111,8 @@ class Case(Model):
 
 
 def by_kind(models: Iterable[type[Case]]) -> dict[str, type[Case]]:
-
     """Map each name of a kind to its model, with the models in the order of their names."""
+
     def names(model: type[Case]) -> tuple[str, ...]:
         return get_args(model.model_fields["kind"].annotation)
 

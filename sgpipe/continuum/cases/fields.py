@@ -27,10 +27,13 @@ class FieldCase(Case):
     if TYPE_CHECKING:
         frame: FrameName | None
 
+    def data(self, frame: Frame, domain: Domain) -> FormulaData | SampledData:
+        raise NotImplementedError
+
     def check(self, frame: Frame, domain: Domain) -> None:
         if self.frame != frame.name:
             raise Mismatch(f"the data are given in the frame {self.frame}, and the scheme's is {frame.name}")
-        self.data(frame, domain)
+        self.data(frame, domain)  # raises if they are faulty
 
     def notices(self, frame: Frame, domain: Domain, spacing: float) -> list[Notice]:
         data = self.data(frame, domain)
@@ -42,7 +45,7 @@ class FieldCase(Case):
 
 
 Text = Annotated[str, BeforeValidator(lambda value: repr(float(value)) if isinstance(value, int | float) else value)]
-_shared_formula_data = lru_cache(maxsize=64)(FormulaData)  # by the runs of one problem
+_shared_formula_data = lru_cache(maxsize=64)(FormulaData)  # so that equal cases share one object
 
 
 class FormulaCase(FieldCase):
@@ -67,14 +70,16 @@ class FormulaCase(FieldCase):
         return super().dump() | {"parameters": dict(self.parameters)}  # even if empty: stored runs are named so
 
 
-_shared_file_data = lru_cache(maxsize=16)(SampledData)  # by the runs of one problem
+_shared_file_data = lru_cache(maxsize=16)(SampledData)  # so that equal cases share one spline
 
 
 def _read_columns(value: Any) -> dict[str, Any] | None:
     """Validate the key `columns`, which maps x, u, u_t and t to the name or number of a column."""
     columns = {} if value is None else known_keys(value, [*COLUMNS, "t"])
     for role, wanted in columns.items():
-        if isinstance(wanted, bool) or not (isinstance(wanted, str | int) or (wanted is None and role in ("u_t", "t"))):
+        if wanted is None and role in ("u_t", "t"):  # the file is to be read without it
+            continue
+        if isinstance(wanted, bool) or not isinstance(wanted, str | int):
             raise InputError(f"expected the name or number of a column, but found {describe(wanted)}", (role,))
     return {role: int(one) if str(one).isdecimal() else one for role, one in columns.items()} or None
 

@@ -87,7 +87,7 @@ class Train(Case):
     needs_a_ring = True
 
     @model_validator(mode="after")
-    def _winds(self) -> Self:
+    def _check_winding(self) -> Self:
         if self.winding == 0:
             raise InputError("a train needs at least one kink or antikink", ("winding",))
         return self

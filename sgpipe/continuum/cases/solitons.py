@@ -67,10 +67,10 @@ class LoneSoliton(SolitonCase):
 
     def check(self, frame: Frame, domain: Domain) -> None:
         if self.position is not None:
-            require_inside(self.position, domain, ("position",))
+            _require_inside(self.position, domain, ("position",))
 
 
-def require_inside(position: float, domain: Domain, key: KeyPath) -> None:
+def _require_inside(position: float, domain: Domain, key: KeyPath) -> None:
     """Refuse a position outside the domain. The run would hold none of that soliton, but a jump at the seam."""
     if not domain.left <= position <= domain.right:
         where = (
@@ -114,7 +114,7 @@ class KinkAntikink(SolitonCase):
     )
 
     @model_validator(mode="after")
-    def _determined(self) -> Self:
+    def _check_timing(self) -> Self:
         if abs(self.velocity) < 1e-8:
             raise InputError("a collision needs a velocity other than 0", ("velocity",))
         if self.collision_time is None and self.separation is None:
@@ -155,8 +155,9 @@ def _read_members(value: Any) -> list[Any]:
     for index, member in enumerate(as_list(value)):
         with located(index):
             members.append(read_among(member, _MEMBERS))
-            for key in members[-1].model_fields_set.intersection(_SHARED_KEYS):
-                raise InputError(f"put `{key}` beside `members`, since it holds for all of them", (key,))
+            for key in _SHARED_KEYS:
+                if key in members[-1].model_fields_set:
+                    raise InputError(f"put `{key}` beside `members`, since it holds for all of them", (key,))
     return members
 
 
@@ -171,7 +172,7 @@ class SolitonMix(SolitonCase):
     unswept_keys = ("members",)
 
     @model_validator(mode="after")
-    def _regular(self) -> Self:
+    def _check_members(self) -> Self:
         parts = self.parts()
         count = sum(len(part.p) for part in parts)
         limits.enforce(count, limits.SOLITONS, "solitons (a breather counts twice)", "use fewer", ("members",))

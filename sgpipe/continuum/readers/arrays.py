@@ -37,18 +37,21 @@ def table_of(variables: Mapping[str, Variable], choice: ColumnChoice) -> DataTab
     # A single number is a setting, such as a kink's velocity, unless it is the time.
     names = [name for name, one in variables.items() if one.dimensions or name in named or meaning(name)[0] == "t"]
     axes = [variables[name].dimensions for name in names if meaning(name)[0] == "x" and variables[name].dimensions]
-    if len(axes) == 1 and not named:
+    if len(axes) == 1 and not named:  # arrays that neither run along x nor have a known name are of no interest
         names = [name for name in names if set(axes[0]) & set(variables[name].dimensions) or meaning(name)[0]]
     places, notices = assign(names, choice, "variable")
     found = {role: (names[place], variables[names[place]]) for role, place in places.items()}
-    (x_name, x), clock = found["x"], found["t"][1] if "t" in found else None
+    x_name, x = found["x"]
+    clock = found["t"][1] if "t" in found else None
     if len(x.dimensions) != 1:
         raise InputError(f"{x_name} must have one dimension, but its shape is {x.values.shape}")
     limits.enforce(x.values.shape[0], limits.DATA_POINTS, "points", "use a coarser grid")
     is_long = clock is not None and clock.dimensions == x.dimensions  # a time for each point
     snapshot, time = _snapshot(None if is_long else clock, choice, notices)
     columns = {}
-    for role in (role for role in COLUMNS if role in found):
+    for role in COLUMNS:
+        if role not in found:
+            continue
         name, variable = found[role]
         index = _index(name, variable, x.dimensions[0], snapshot)
         columns[role] = DataColumn(_numbers(name, variable.values[index]), f"the variable {name}", variable.unit)

@@ -10,10 +10,13 @@ from sgpipe.support.errors import InputError, Notice
 
 _LABEL = re.compile(r"^([\w ]+:\s+(?!\d)|(the )?columns( are)?[\s=]+)", re.IGNORECASE)  # as in `columns: x u`
 _NUMBERING = re.compile(r"\b\d+\s*:\s*")  # as in `1:x 2:u`
+# A line that names one column, as in `column 2: u`.
 _ONE_A_LINE = re.compile(r"(?:col(?:umn|\.)?\s*)?(\d+)\s*(?:[-:=).]|is\b)\s*(\D.*)", re.IGNORECASE)
+# A name with a number, as in `v = 0.3`.
 _SETTING = re.compile(r"\b[^\W\d]\w*(?:\s*[=:]\s*|\s+(?:of )?)[+-]?\.?\d[\d.]*(?![\w.*/]| *[a-z]+\()")
+# What may separate the names of a header that was typed by hand, from the clearest to a mere blank.
 _BREAKS = (r"\s*[,;|\t]\s*", r"\s*(?:[,;|\t]|\s\s|\band\b|\bthen\b)(?:\s|and\b|then\b)*", r"[\s,;]+")
-_HIDDEN = "\x01"
+_HIDDEN = "\x01"  # stands in for brackets and their content while a line is split
 _RATE = re.compile(r"v|vel|p|pi|speed|rate|momentum|derivative", re.IGNORECASE)
 _OTHER_QUANTITY = re.compile(r"\b(energy|density|error|gradient|slope|current|u_?x|du/dx)\b", re.IGNORECASE)
 
@@ -58,7 +61,9 @@ def _candidates(above: list[TextLine], width: int, separator: str) -> Iterator[t
         yield above[-1], [name.strip() for _, name in numbered], True
     for line in above:
         _refuse_a_sentence_on_other_columns(line, width)
-    for names, is_delimited in _readings(above[-1], separator) if above else ():
+    if not above:
+        return
+    for names, is_delimited in _readings(above[-1], separator):
         if len(names) == width > 1 and _are_unknown_names(names, above[-1], is_delimited):
             yield above[-1], names, is_delimited
 

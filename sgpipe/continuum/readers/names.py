@@ -79,7 +79,9 @@ def assign(names: Sequence[str], choice: ColumnChoice, noun: str = "column") -> 
         raise InputError(f"two of these name the same {noun}", ("columns",))
     meanings = {index: meaning(name) for index, name in enumerate(names) if index not in places.values()}
     notices = []
-    for role in (role for role in _SYMBOLS if role not in given):
+    for role in _SYMBOLS:
+        if role in given:
+            continue
         found = {index: distance for index, (means, distance) in meanings.items() if means == role}
         best = [index for index, distance in found.items() if distance == min(found.values())]
         if len(best) > 1 and role != "t":
@@ -94,7 +96,9 @@ def assign(names: Sequence[str], choice: ColumnChoice, noun: str = "column") -> 
     if "u_t" not in places and "u_t" not in given:
         unused = [name for index, name in enumerate(names) if index not in places.values() and _is_named(name)]
         # The data start from rest, which must not come from a mere spelling.
-        for name in (name for name in unused if "u" not in given and _LIKE_A_RATE.search(bare(name))):
+        possible_rates = [name for name in unused if _LIKE_A_RATE.search(bare(name))]
+        if possible_rates and "u" not in given:
+            name = possible_rates[0]
             raise InputError(
                 f"is {name!r} the time derivative? Then add `columns: {{u_t: {_as_value(name)}}}` to the case; "
                 "to start from rest, add `columns: {u_t: null}`"
@@ -116,7 +120,8 @@ def refusal(problem: str, names: Sequence[str], noun: str = "column") -> InputEr
 def _listed(names: Sequence[str], noun: str) -> str:
     if not any(names):
         return f"the {noun}s have no names" if names else f"there are no {noun}s"
-    return f"the {noun}s are {', '.join(repr(name[:40]) for name in names[:20])}{', …' * (len(names) > 20)}"
+    more = ", …" if len(names) > 20 else ""
+    return f"the {noun}s are {', '.join(repr(name[:40]) for name in names[:20])}{more}"
 
 
 def _place(names: Sequence[str], role: str, wanted: str | int, noun: str) -> int:

@@ -12,7 +12,7 @@ from sgpipe.continuum.readers.base import ColumnChoice, DataTable, Reader, Store
 from sgpipe.continuum.ring import Array
 from sgpipe.support.errors import InputError
 
-_SMALL = 1 << 20
+_SMALL = 1 << 20  # bytes; a smaller file is padded by this many
 
 
 def read(path: Path, choice: ColumnChoice) -> DataTable:

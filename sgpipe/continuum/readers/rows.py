@@ -39,19 +39,20 @@ def _rows(lines: list[TextLine]) -> list[dict[str, Value]]:
         if count > 1:
             raise InputError(f"row {header} names the column {name} twice")
     is_index = not names[0] or names[0].lower().startswith("unnamed")  # as pandas and R write it
+    first = 1 if is_index else 0
     for row, cells in rows:
         delimited.require_width(row, cells, len(names), separator)
-        for at, name in list(enumerate(names))[is_index:]:
-            cell = "".join(cells[at : at + 1])
-            if bool(name) != bool(cell):
-                raise InputError(
-                    f"row {row}: {name} is missing" if name else f"row {header}: column {at + 1} has no name"
-                )
+        for at, name in enumerate(names[first:], first):
+            cell = cells[at] if at < len(cells) else ""
+            if name and not cell:
+                raise InputError(f"row {row}: {name} is missing")
+            if cell and not name:
+                raise InputError(f"row {header}: column {at + 1} has no name")
             if _is_damaged_number(cell):
                 raise InputError(f"row {row}: {name} is {cell!r}, but it must be a plain, finite number")
     _require_clear_numbers([(row, cell) for row, cells in rows for cell in cells if NUMBER.fullmatch(cell)])
     return [
-        {name: _value(cell) for name, cell in list(zip(names, cells, strict=False))[is_index:] if name}
+        {name: _value(cell) for name, cell in zip(names[first:], cells[first:], strict=False) if name}
         for _, cells in rows
     ]
 
@@ -87,7 +88,8 @@ def _header(lines: list[TextLine], body: list[TextLine], separator: str) -> tupl
         if names and not count_numbers(names):
             is_keys = all(_KEY.fullmatch(name) for name in names if name)
             order = line.row if line.is_comment else -line.row
-            candidates.append(((len(names) >= width, not line.is_comment and is_keys, is_keys, order), line.row, names))
+            merit = (len(names) >= width, not line.is_comment and is_keys, is_keys, order)
+            candidates.append((merit, line.row, names))
     if not candidates:
         raise InputError(f"row {body[0].row}: a header is missing; name the keys, as in `velocity,position`")
     return max(candidates)[1:]

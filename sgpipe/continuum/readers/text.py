@@ -14,10 +14,10 @@ from sgpipe.continuum.readers.names import COLUMNS, Assignment, assign, is_symbo
 from sgpipe.continuum.ring import Array
 from sgpipe.support.errors import InputError, Notice
 
-_TITLE_ROWS = 200
+_TITLE_ROWS = 200  # a header is sought only above this row
 _TIME_LABEL = re.compile(r"\b(?:t\s*[=:]|time\s*[=:]?)\s*([-+]?[.\d](?:[.,]?\d|\.|[eEdD][-+]?\d)*)", re.IGNORECASE)
 
-Row = tuple[int, list[str]]
+Row = tuple[int, list[str]]  # its number in the file, and its cells
 
 
 def read(path: Path, choice: ColumnChoice) -> DataTable:
@@ -49,11 +49,11 @@ def read(path: Path, choice: ColumnChoice) -> DataTable:
         delimited.require_width(row, cells, len(names), separator)
     places, notices = _assign(names, choice, header)
     units = _units(names, [line for line in above if header and line.row > header.row], separator)
-    columns = {
-        role: DataColumn(_column(rows, at, role), f"column {at + 1}" + f" ({names[at]!r})" * bool(names[at]), units[at])
-        for role, at in places.items()
-        if role in COLUMNS
-    }
+    columns = {}
+    for role, at in places.items():
+        if role in COLUMNS:
+            source = f"column {at + 1} ({names[at]!r})" if names[at] else f"column {at + 1}"
+            columns[role] = DataColumn(_column(rows, at, role), source, units[at])
     notices += on_titles
     notices += _degrees_in_passing([line for line in above if not header or line.row != header.row], columns["u"].unit)
     table = DataTable(columns, np.array([row for row, _ in rows]), notices=notices)
@@ -135,8 +135,10 @@ def _assign(names: list[str], choice: ColumnChoice, header: Header | None) -> As
     """Find the places of the columns, with a notice if words in the header put them in an unusual order."""
     if not header and not choice.columns:
         return Assignment(dict(zip(COLUMNS, range(len(names)), strict=False)), [])
+    if not header:
+        names = [f"column {at}" for at in range(1, len(names) + 1)]
     try:
-        places, notices = assign([name or f"column {at}" * (not header) for at, name in enumerate(names, 1)], choice)
+        places, notices = assign(names, choice)
     except InputError as error:
         if error.key or not header:
             raise
@@ -160,7 +162,9 @@ def _units(names: list[str], between: list[TextLine], separator: str) -> list[st
 
 def _degrees_in_passing(above: list[TextLine], unit: str) -> list[Notice]:
     """Return a notice if a title speaks of degrees although the column u states no unit."""
-    for line in above if not re.search("deg|rad|°", unit, re.IGNORECASE) else ():
+    if re.search("deg|rad|°", unit, re.IGNORECASE):
+        return []
+    for line in above:
         if re.search(r"(\bin |[(\[]|units?\W+)(deg(rees?)?\b|°)", line.text, re.IGNORECASE):
             text = f"row {line.row} speaks of degrees, but u is read in radians; if it is in degrees, name it `u (deg)`"
             return [Notice("degrees-mentioned", text, needs_attention=True)]

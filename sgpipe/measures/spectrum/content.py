@@ -88,7 +88,12 @@ def _identify(problem: ScatteringProblem, z: Array) -> list[FoundSoliton]:
     """
     found = []
     for zero, k, log_b, phase in zip(z, problem.rates(z)[0].real, *problem.norming(z), strict=True):
-        kind = "breather" if zero.imag else "kink" if np.cos(phase) < 0 else "antikink"
+        if zero.imag:
+            kind = "breather"
+        elif np.cos(phase) < 0:
+            kind = "kink"
+        else:
+            kind = "antikink"
         found.append(soliton_at_zero(kind, complex(zero), float(log_b / k), problem.rates))
     if (charge := sum(CHARGES[soliton.kind] for soliton in found)) != problem.winding:
         reason = f"the kinks less the antikinks found are {charge}, but u winds {problem.winding} times"
@@ -116,7 +121,7 @@ _NUMBERS = ("velocity", "frequency", "position", "energy")
 _EQUAL = 1e-5  # zeros closer than this cannot be told apart
 _THRESHOLD = 5e-4  # near a double zero, an error of 1e-7 in a moves z by its square root
 _SILENT = 1e-12  # a cut through this energy density changes nothing
-_COARSE = 0.7  # Lorentz factor times spacing
+_COARSE = 0.7  # a soliton is not resolved if its Lorentz factor times the spacing is above this
 _NEAR = 20.0  # further apart, a kink and an antikink do not feel each other
 _MAY_BE_BOUND = Notice(
     "may-be-bound",
@@ -210,7 +215,9 @@ def _solitons_on(line: LineSamples, problem_on: Callable[[LineSamples], Scatteri
     problem = problem_on(line)
     contour = Contour.around(problem)
     z, settled = find_zeros(problem, contour)
-    finer, z, settled = polish(problem, z) if settled else (problem, z, False)
+    finer = problem
+    if settled:
+        finer, z, settled = polish(problem, z)
     gaps = np.abs(z[:, None] - z) + np.eye(len(z))
     # Equal solitons far apart share a zero, but each piece of the line has its own.
     if (not settled or (gaps < _EQUAL).any()) and (halves := line.halves()):

@@ -16,7 +16,7 @@ from sgpipe.schemes.definition.graph import Graph
 from sgpipe.schemes.definition.lattice import Lattice
 from sgpipe.support.errors import InputError, Notice
 
-_POWERS = np.array([-1, 0, 1])
+_POWERS = np.array([-1, 0, 1])  # of p in the Lax matrix
 _PROBES = np.array([1, 1j, -1, 0.7 + 0.4j])  # three values of p fix L's factors, and the last checks them
 _SIDE = 12.0  # the largest |Re z|
 _STAGGERED = Notice("staggered", "it is narrower than any kink of this lattice, so its kind means nothing", True)
@@ -43,7 +43,7 @@ def lattice_content(run: Any, lattice: Lattice, end: int) -> SolitonContent:
     found = []
     for soliton in solitons_of(snapshot, line, problem_on):
         is_staggered = not soliton.z.imag and lax.eigenvalues(np.array([soliton.z]))[1, 0].real < 0
-        marks = (*soliton.marks, *[_STAGGERED] * int(is_staggered))
+        marks = (*soliton.marks, _STAGGERED) if is_staggered else soliton.marks
         found.append(replace(soliton, position=soliton.position + soliton.velocity * lag, marks=marks))
     return SolitonContent(found, energy, snapshot.marks)
 
@@ -146,7 +146,7 @@ class LatticeScattering(ScatteringProblem):
         phases = np.pi * (1 - (np.arange(2 * count) + 0.5) / count)
         waves = np.arcsinh(2 / dx * np.tan(phases / 2))
         beyond = np.linspace(max(_SIDE, waves[0] + 1), waves[0], 8, endpoint=False)
-        self.top = np.concatenate([beyond, waves, -beyond[::-1]])
+        self.radiation_samples = np.concatenate([beyond, waves, -beyond[::-1]])
         self._closing = np.linalg.matrix_power(lax.twist, winding)
 
     def rates(self, z: Array) -> tuple[Array, Array]:

@@ -16,7 +16,7 @@ from sgpipe.continuum.ring import Array, ramp, slope, wavenumbers
 from sgpipe.measures.spectrum.snapshot import LineSamples, energy_density
 from sgpipe.support.errors import InputError
 
-_DIFFERENCE = 1e-6
+_DIFFERENCE = 1e-6  # the step in z of a numerical derivative
 _MOST_WORK = 2e10  # cells times points: a few minutes
 
 
@@ -25,7 +25,7 @@ class ScatteringProblem(ABC):
 
     x: Array  # the edges of its cells
     winding: int
-    top: Array  # Re z, falling, at which to sample the line of radiation
+    radiation_samples: Array  # the values of Re z, in falling order, at which to sample the line of radiation
 
     @abstractmethod
     def a(self, z: Array) -> Array:
@@ -108,14 +108,16 @@ class ContinuumScattering(ScatteringProblem):
         self._energy = float(energy_density(u, u_t, length, self.winding).mean()) * length
         rates = np.array([slope(u, length, self.winding), u_t])
         power = (np.abs(np.fft.rfft(rates)) ** 2).sum(axis=0)
+        # The number of Fourier modes that hold all but 1e-9 of the power.
         band = np.count_nonzero(np.cumsum(power[::-1]) > 1e-9 * max(power.sum(), 1e-6 * len(u) ** 2))
         # No zero has a larger |k|, and no radiation a larger wave number.
         reach = 3 + np.abs(rates).sum(axis=0).max() / 2 + 2 * np.pi * band / length
         cells, points = length * reach / 2, 2 * reach * max(length, 40) / 3
         require_affordable(cells, points)
-        self.top = np.arcsinh(np.linspace(reach, -reach, math.ceil(points) + 1))
+        self.radiation_samples = np.arcsinh(np.linspace(reach, -reach, math.ceil(points) + 1))
         self.x = np.linspace(line.x[0], line.x[-1], refinement * math.ceil(cells) + 1)
         self._cells = _cells(u, u_t, self.winding, length, len(self.x) - 1)
+        # The vacuum on the right is turned by the winding, and so are its two solutions.
         angle = np.pi * self.winding / 2
         self._growing, self._decaying = np.round([[np.sin(angle), np.cos(angle)], [np.cos(angle), -np.sin(angle)]])
 

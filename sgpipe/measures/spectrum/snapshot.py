@@ -18,8 +18,8 @@ from sgpipe.continuum.ring import Array, resample, slope
 from sgpipe.support import limits
 from sgpipe.support.errors import InputError, Notice
 
-_MOST_ENERGY_AT_CUT = 0.5  # energy density
-_SHORTEST_PIECE = 6.0
+_MOST_ENERGY_AT_CUT = 0.5  # a higher energy density is too far from the vacuum
+_SHORTEST_PIECE = 6.0  # that may be cut off a line
 
 
 def energy_density(u: Array, u_t: Array, length: float, winding: int) -> Array:
@@ -47,9 +47,10 @@ class LineSamples:
     def halves(self) -> "tuple[LineSamples, LineSamples] | None":
         """Cut the line in two at the deepest dip of the energy between two peaks, or return None if there is none."""
         local_energy = self.local_energy
+        # At each point, the lower of the highest peak to its left and the highest to its right.
         peaks = np.minimum(np.maximum.accumulate(local_energy), np.maximum.accumulate(local_energy[::-1])[::-1])
         has_room = np.minimum(self.x - self.x[0], self.x[-1] - self.x) > _SHORTEST_PIECE
-        depth = peaks / (local_energy + 1e-6) * has_room * (local_energy < _MOST_ENERGY_AT_CUT)
+        depth = np.where(has_room & (local_energy < _MOST_ENERGY_AT_CUT), peaks / (local_energy + 1e-6), 0.0)
         if depth.max() < 10:
             return None
         cut = _middle_of_longest(depth > 0.99 * depth.max())
@@ -71,7 +72,8 @@ class Snapshot:
 
     @property
     def spacing(self) -> float:
-        return self.domain.length / (len(self.u) - (self.winding is None))
+        links = len(self.u) - 1 if self.winding is None else len(self.u)
+        return self.domain.length / links
 
     def _as_ring(self) -> tuple[Array, Array, int]:
         """Return u, u_t and the winding on a ring. A segment is closed by its mirror image."""
@@ -95,7 +97,7 @@ class Snapshot:
         length, count = len(u) * self.spacing, len(u) * refinement
         u, u_t, step = resample(u, winding, count), resample(u_t, 0, count), length / count
         density = energy_density(u, u_t, length, winding)
-        # The weight exp(−d²/4), by its transform.
+        # Average the density with the weight exp(−distance²/4), by multiplying their transforms.
         weight = np.exp(-((2 * np.pi * np.fft.rfftfreq(count, step)) ** 2))
         local_energy = np.fft.irfft(np.fft.rfft(density) * weight, count).clip(0)
         points = np.arange(count // 2 + 1) if self.winding is None else _quietest(local_energy) + np.arange(count + 1)

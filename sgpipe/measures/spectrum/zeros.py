@@ -11,7 +11,7 @@ from sgpipe.measures.spectrum.scattering import ScatteringProblem
 from sgpipe.support.errors import InputError
 
 _TOP = np.pi / 2 - 1e-8  # just under the line of radiation, on which data at a threshold have a zero
-_LARGEST_CHANGE = 0.4  # of ln a between samples
+_LARGEST_CHANGE = 0.4  # that ln a may have between two samples
 _MOST_ZEROS = 400
 
 
@@ -27,7 +27,7 @@ class Contour(NamedTuple):
     @classmethod
     def around(cls, problem: ScatteringProblem) -> "Contour":
         """Sample a round all possible zeros, halving each step until ln a changes little across it."""
-        side, top = 1j * np.linspace(0, _TOP, 8, endpoint=False), problem.top
+        side, top = 1j * np.linspace(0, _TOP, 8, endpoint=False), problem.radiation_samples
         z = np.concatenate([top[0] + side, top + 1j * _TOP, top[-1] + side[::-1]])
         a, most = problem.a(z), 20 * len(z) + 100 * _MOST_ZEROS
         for _ in range(50):

@@ -6,13 +6,14 @@ from typing import Any
 from sgpipe.compiler.loops.primitives import at, helper, stack_row
 from sgpipe.measures.spectrum.loops.lanes import LANES, get, load, put, store
 
-# Taylor series in r², which reach rounding for |r| up to 1.5.
+# The Taylor series in r² of cosh r and of sinh(r)/r, which reach rounding for |r| up to 1.5.
 _COSH = tuple(1 / factorial(2 * n) for n in range(9, -1, -1))
 _SINH = tuple(1 / factorial(2 * n + 1) for n in range(9, -1, -1))
 
 
 @helper
 def _series(terms: Any, square: complex) -> complex:
+    """Evaluate a polynomial in `square` by Horner's rule. The highest term comes first."""
     real, imaginary = 0.0, 0.0
     for n in range(len(terms)):
         real, imaginary = (
@@ -24,14 +25,19 @@ def _series(terms: Any, square: complex) -> complex:
 
 @helper
 def _mix(a: float, x: complex, b: float, y: complex) -> complex:
+    """Return a·x + b·y, without making complex numbers of a and b."""
     return complex(a * x.real + b * y.real, a * x.imag + b * y.imag)
 
 
 def cross_cells(cells: Any, count: int, points: Any, size: int, phi: Any, keeps_path: int) -> int:
-    """Carry φ across the cells, for points (φ₁, φ₂, k, Ω, scale). Writes the last φ, or that after each cell.
+    """Carry φ across `count` cells, for `size` values of p.
 
-    A cell is scale · exp [[A, B + G], [B − G, −A]], and holds A's factors of k and Ω, B's of Ω and k,
-    and G's of 1 and kΩ.
+    A cell multiplies φ by scale · exp M, with M = [[A, B + G], [B − G, −A]]. Since M² is r² = A² + B² − G² times the
+    identity, exp M = cosh r + M sinh(r)/r.
+
+    cells   six doubles c0 … c5 for each cell: A = c0 k + c1 Ω, B = c2 Ω + c3 k and G = c4 + c5 kΩ
+    points  five complex numbers for each p: the two components of φ at the start, k, Ω and the scale
+    phi     receives the last φ for each p; or if `keeps_path`, φ after every cell, by cell and then by p
     """
     row = stack_row()
     for first in range(0, size, LANES):

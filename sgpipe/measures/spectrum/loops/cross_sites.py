@@ -8,6 +8,7 @@ from sgpipe.measures.spectrum.loops.lanes import LANES, get, load, put, store
 
 @helper
 def _entry(factors: Any, row: Any, lane: int) -> complex:
+    """Return one entry of a site's matrix for one lane, from the six doubles at `factors`."""
     return (
         complex(factors[0], factors[1]) * get(row, 2, lane)
         + complex(factors[2], factors[3]) * get(row, 3, lane)
@@ -16,9 +17,11 @@ def _entry(factors: Any, row: Any, lane: int) -> complex:
 
 
 def cross_sites(sites: Any, count: int, points: Any, size: int, phi: Any, keeps_path: int) -> int:
-    """Carry φ across the sites, for points (φ₁, φ₂, three powers). Writes the last φ, or that after each site.
+    """Carry φ across `count` sites, for `size` values of p. Each site multiplies φ by its 2 × 2 Lax matrix.
 
-    A site holds, for each entry of its matrix, the complex factors of the three powers.
+    sites   twelve complex numbers for each site: for each entry of its matrix, row by row, the factors of 1/p, 1 and p
+    points  five complex numbers for each p: the two components of φ at the start, and 1/p, 1 and p, suitably scaled
+    phi     receives the last φ for each p; or if `keeps_path`, φ after every site, by site and then by p
     """
     row, site = stack_row(), stack_row()
     for first in range(0, size, LANES):

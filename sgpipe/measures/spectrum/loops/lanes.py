@@ -1,10 +1,20 @@
-"""Complex vectors for many values of p side by side, in a form that the compiler vectorises."""
+"""The working memory of both loops, which handle many values of p side by side so that the compiler vectorises them.
+
+A lane is one value of p. `row` points to doubles on the stack, which hold five complex numbers for each lane. Each of
+these five vectors is stored as LANES real parts and then LANES imaginary parts:
+
+    vectors 0 and 1    the two components of φ
+    vectors 2 to 4     three numbers that depend on p alone, and whose meaning each loop gives
+
+`points` and `phi` point to numpy's complex arrays, in which real and imaginary parts alternate. `points` has the same
+five numbers for each value of p, with φ at its start. `phi` receives the two components of φ for each.
+"""
 
 from typing import Any
 
 from sgpipe.compiler.loops.primitives import helper
 
-LANES = 24  # a stack row holds the real and imaginary parts of five such vectors
+LANES = 24  # ten times this many doubles must fit in a stack row
 
 
 @helper
@@ -19,7 +29,7 @@ def put(row: Any, vector: int, lane: int, value: complex) -> None:
 
 @helper
 def load(row: Any, points: Any, first: int, width: int) -> None:
-    """Each point has five complex numbers: the two components of φ, and three that describe its p."""
+    """Copy `width` points, from the one of index `first` on, into the lanes."""
     for lane in range(width):
         for vector in range(5):
             place = 2 * (5 * (first + lane) + vector)
@@ -28,6 +38,7 @@ def load(row: Any, points: Any, first: int, width: int) -> None:
 
 @helper
 def store(row: Any, phi: Any, first: int, width: int) -> None:
+    """Copy φ from the first `width` lanes to `phi`, from the pair of index `first` on."""
     for lane in range(width):
         for vector in range(2):
             place, value = 2 * (2 * (first + lane) + vector), get(row, vector, lane)
