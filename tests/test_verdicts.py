@@ -6,7 +6,7 @@ from helpers import CASES, analyse, documented_plugin, final_error, table
 
 import sgpipe
 from sgpipe.analysis.trend import drift
-from sgpipe.analysis.verdict import Point, judge
+from sgpipe.analysis.verdict import ErrorPoint, judge
 
 pytestmark = pytest.mark.usefixtures("folder")
 KINK_FORMULA = {
@@ -67,7 +67,7 @@ def test_reason(changes, verdict, reason, advice):
 
 
 def test_an_order_that_still_wobbles_is_not_called_unexpected():
-    points = [Point(size, error, {"rounding": 0}) for size, error in ((4, 1.301e-3), (2, 3.302e-4), (1, 8.951e-5))]
+    points = [ErrorPoint(size, error, {"rounding": 0}) for size, error in ((4, 1.301e-3), (2, 3.302e-4), (1, 8.951e-5))]
     assert judge(points, 3, [], 2, "spacing").verdict == "unreliable"  # 1.98, then 1.88
 
 

@@ -1,39 +1,105 @@
-"""All run files of a study to its tables."""
+"""The job that makes a study's tables and summary.nc from its run files."""
 
 import json
 from pathlib import Path
+from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from sgpipe.analysis.collection import Collector
+from sgpipe.analysis.convergence import judge_series
 from sgpipe.analysis.latex import to_latex
-from sgpipe.analysis.measuring import has_raised
 from sgpipe.analysis.parallel import dask_map
-from sgpipe.analysis.reduction import Reduction
-from sgpipe.analysis.series import build_series, fill_errors
-from sgpipe.analysis.summary import write_summary
-from sgpipe.analysis.tables import csv_text, remove_tables, write_index
+from sgpipe.analysis.series import build_series, choose_references
+from sgpipe.analysis.tables import by_run, csv_text, remove_tables, write_index
 from sgpipe.analysis.tabulation import Tabulation
+from sgpipe.runs.storage import FORMAT_VERSION
 from sgpipe.study import outputs
-from sgpipe.study.plan import plan_file
+from sgpipe.study.columns import BY_RUN
+from sgpipe.study.plan import Plan, plan_file
 from sgpipe.support import files
+from sgpipe.version import __version__
 
 
 def aggregate(study: Path, verifications: list[Path], workers: int, scheduler: str = "") -> None:
+    """Write the tables of the resolved study, whose runs are all stored. `verifications` hold the schemes' checks."""
     plan, folder = plan_file(study), study.parent
     remove_tables(folder)  # first, so that none is left to look current if this fails
     files.remove(folder / outputs.SUMMARY)
+
     with dask_map(workers, scheduler) as parallel_map:
-        reduction = Reduction(plan, folder, parallel_map)
-        results = reduction.results()
-        series = build_series(results, plan.uses_reference)
-        reduction.fill_distances(series)
-    if any(has_raised(outcome) for result in results for outcome in result.measured.values()):
+        collector = Collector(plan, folder, parallel_map)
+        runs = choose_references(plan.runs, collector.records(), plan.uses_reference)
+        of_lattices = {
+            name: collector.lattice_outcomes(chosen)
+            for name, chosen in plan.measures.items()
+            if chosen.measure.is_of_lattice
+        }
+        all_series = build_series(runs)
+        pairs = [pair for series in all_series for pair in series.compared_pairs]
+        distances = collector.distances([(coarse.run, fine.run) for coarse, fine in pairs])
+    convergences = judge_series(all_series, dict(zip(pairs, distances, strict=True)))
+
+    # The mark has the workflow run this job again, so that a measure that raised gets another try.
+    outcomes = [outcome for run in runs for outcome in run.record.outcomes.values()]
+    outcomes += [lattice.outcome for lattices in of_lattices.values() for lattice in lattices]
+    if any(outcome.has_raised for outcome in outcomes):
         files.write_text(folder / outputs.MEASURE_RAISED, "")
     else:
         files.remove(folder / outputs.MEASURE_RAISED)
-    fill_errors(results, series)
-    made = Tabulation(plan, results, series, [row for path in verifications for row in json.loads(path.read_text())])
-    axes = {key: [run.axes.get(key) for run in plan.runs] for key in {key: None for r in plan.runs for key in r.axes}}
-    write_index(folder, made.layouts, made.measured, axes)
-    for name, table in made.tables.items():
+
+    checks = [row for path in verifications for row in json.loads(path.read_text())]
+    tabulation = Tabulation(plan, runs, convergences, of_lattices, checks)
+    _write_tables(tabulation, plan, folder)
+    _write_summary(tabulation, plan, folder / outputs.SUMMARY)
+
+
+def _write_tables(tabulation: Tabulation, plan: Plan, folder: Path) -> None:
+    axis_names = dict.fromkeys(name for run in plan.runs for name in run.axes)
+    axes = {name: [run.axes.get(name) for run in plan.runs] for name in axis_names}
+    write_index(folder, tabulation.layouts, tabulation.measured, axes)
+    for name, table in tabulation.tables.items():
+        latex = to_latex(table, tabulation.layouts[name], plan.figures.labels)
         files.write_text(folder / "tables" / f"{name}.csv", csv_text(table))
-        files.write_text(folder / "tables" / f"{name}.tex", to_latex(table, made.layouts[name], plan.figures.labels))
-    write_summary(made.tables, made.layouts, plan, folder / outputs.SUMMARY)
+        files.write_text(folder / "tables" / f"{name}.tex", latex)
+
+
+def _write_summary(tabulation: Tabulation, plan: Plan, path: Path) -> None:
+    """Write all tables into one netCDF file.
+
+    Those with a row for each run share the dimension `run`. Any other has its own, and its name before each column.
+    """
+    import netCDF4  # after `storage` has turned off HDF5's locks
+
+    tables, layouts = tabulation.tables, tabulation.layouts
+    parts = [(by_run(tables), "run", "", [*layouts["errors"].keys, "spacing"])]
+    for name, table in tables.items():
+        if name not in BY_RUN:
+            parts.append((table, "series" if name == "orders" else f"{name}_row", f"{name}_", [*layouts[name].keys]))
+    files.remove_leftovers(path)
+    # Not through xarray, whose import would take longer than all the rest of a small study's tables.
+    with files.atomic(path) as temporary:
+        try:
+            with netCDF4.Dataset(temporary, "w") as file:
+                source = f"sgpipe {__version__}"
+                file.setncatts(
+                    {"title": plan.name, "source": source, "format_version": FORMAT_VERSION, "study": plan.text}
+                )
+                for part in parts:
+                    _add_to_summary(file, *part)
+        except RuntimeError as error:  # HDF5 does not pass on the reason
+            raise OSError(f"cannot write {path} ({error}); is the disk full?") from None
+
+
+def _add_to_summary(file: Any, table: pd.DataFrame, dimension: str, prefix: str, labels: list[str]) -> None:
+    """Add each column as a variable over `dimension`. The columns `labels` become the coordinates of the others."""
+    file.createDimension(dimension, len(table))
+    for column, cells in table.items():
+        name, is_numeric = f"{prefix}{column}", pd.api.types.is_numeric_dtype(cells)
+        if name in file.variables:  # a measure's column may be spelt like another table's with its prefix
+            continue
+        variable = file.createVariable(name, float if is_numeric else str, dimension)
+        if column not in (*labels, dimension):
+            variable.coordinates = " ".join(f"{prefix}{label}" for label in labels)
+        variable[:] = cells.to_numpy(float, na_value=np.nan) if is_numeric else cells.to_numpy(object)

@@ -1,17 +1,19 @@
-"""Each scheme against the baseline: at equal spacing, and at equal error."""
+"""Comparing schemes: with the baseline at equal spacing, and by their cost at equal error."""
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
-from typing import Any
+from typing import NamedTuple
 
-from sgpipe.analysis.series import Result, Series
+from sgpipe.analysis.convergence import Accuracy, Convergence
+from sgpipe.analysis.series import RecordedRun
 from sgpipe.analysis.verdict import SATURATED
+from sgpipe.support.notices import Notice
 
 TARGET_ERRORS = (1e-2, 1e-3, 1e-4, 1e-6)
 _LONGEST_EXTRAPOLATION = 30  # in the error, beyond the finest run
-_ABOVE_NOISE = 3
+_ABOVE_NOISE = 3  # a value counts if it is this many times its floor
 _NOTES = {
     "no-baseline": "the baseline did not run with these settings",
     "baseline-failed": "the baseline's run failed",
@@ -29,106 +31,148 @@ _NOTES = {
 }
 
 
-def _partner(result: Result, candidates: list[Result]) -> Result | None:
-    """The baseline's run with the same time integration.
+class BaselineRatios(NamedTuple):
+    """A run's errors, drift and cost, each over that of the baseline's run."""
 
-    A fully discrete scheme has no integrator, so there it is the most accurate one with the same step, or of all.
-    """
-    rivals = result.run.spec.method.fair_rivals([candidate.run.spec.method for candidate in candidates])
-    fitting = [candidate for candidate in candidates if candidate.run.spec.method in rivals]
-    finished = [candidate for candidate in fitting if candidate.ok]
-    best = min(finished, key=lambda c: (c.record["time_error"] or math.inf, c.record["time_step"]), default=None)
-    return best or next(iter(fitting), None)
+    error_ratio: float | None = None
+    worst_error_ratio: float | None = None
+    drift_ratio: float | None = None
+    cost_ratio: float | None = None
+    notes: tuple[Notice, ...] = ()  # why a ratio is missing or in doubt
 
 
-def _noted(*codes: str) -> dict[str, Any]:
-    return {"note": "; ".join(_NOTES[code] for code in codes), "note_code": "\n".join(codes)}
+class Effort(NamedTuple):
+    """The spacing and the stepping time with which a scheme reaches an error."""
+
+    target_error: float
+    spacing: float
+    solver_seconds: float
+    method: str  # how they were found
 
 
-def _error_ratio(result: Result, baseline: Result, norm: str) -> tuple[float | None, str | None]:
-    """The ratio of two runs' errors in this norm, and the code of the reason if it is empty or in doubt."""
-    own, other = result.record.get(norm), baseline.record.get(norm)
-    if own is None or other is None:
-        return None, "no-reference"
-    if min(own, other) > SATURATED:
-        return None, "saturated"
-    floors = [level for name, level in baseline.floors.items() if name not in ("time", "interpolation")]
-    if other <= _ABOVE_NOISE * max(floors):
-        return None, "error-at-noise"
-    # A fully discrete scheme's time error is its own, and no floor.
-    own_floors = [
-        v for name, v in result.floors.items() if name != "time" or not result.run.spec.method.is_discrete_in_time
-    ]
-    return own / other, "only-a-bound" if own < _ABOVE_NOISE * max(own_floors) else None
+def compare_with_baseline(
+    accuracies: Mapping[RecordedRun, Accuracy], frame: str | None
+) -> dict[RecordedRun, BaselineRatios]:
+    """Return the ratios of each run in the baseline's frame. Schemes of another frame solve another equation."""
+    baselines = defaultdict(list)
+    for one in accuracies:
+        if one.run.is_baseline:
+            baselines[one.run.problem, one.spec.sites].append(one)
+    return {
+        one: _ratios(one, _partner(one, baselines[one.run.problem, one.spec.sites]), accuracies)
+        for one in accuracies
+        if one.spec.scheme.frame == frame
+    }
 
 
-def _ratios(result: Result, baseline: Result | None) -> dict[str, Any]:
+def _partner(run: RecordedRun, candidates: list[RecordedRun]) -> RecordedRun | None:
+    """Return the baseline's run to compare with: the most accurate of those that the run's method finds fair."""
+    rivals = run.spec.method.fair_rivals([candidate.spec.method for candidate in candidates])
+    fair = [candidate for candidate in candidates if candidate.spec.method in rivals]
+    if finished := [candidate for candidate in fair if candidate.record.ok]:
+        return min(finished, key=lambda one: (one.record.time_error or math.inf, one.record.time_step))
+    return fair[0] if fair else None
+
+
+def _notes(*codes: str) -> tuple[Notice, ...]:
+    return tuple(Notice(code, _NOTES[code]) for code in codes)
+
+
+def _ratios(
+    run: RecordedRun, baseline: RecordedRun | None, accuracies: Mapping[RecordedRun, Accuracy]
+) -> BaselineRatios:
     if baseline is None:
-        return _noted("no-baseline")
-    if not (result.ok and baseline.ok):
-        return _noted("baseline-failed" if result.ok else "run-failed")
-    own, other = result.record, baseline.record
-    ratios = {"cost_ratio": own["solver_seconds"] / other["solver_seconds"] if other["solver_seconds"] else None}
-    ratios["error_ratio"], at_end = _error_ratio(result, baseline, "error_max")
-    ratios["worst_error_ratio"], at_worst = _error_ratio(result, baseline, "error_max_worst")
+        return BaselineRatios(notes=_notes("no-baseline"))
+    if not run.record.ok:
+        return BaselineRatios(notes=_notes("run-failed"))
+    if not baseline.record.ok:
+        return BaselineRatios(notes=_notes("baseline-failed"))
+    own, other = accuracies[run], accuracies[baseline]
+    error_ratio, at_end = _error_ratio(run, own.error_max, baseline, other.error_max)
+    worst_error_ratio, at_worst = _error_ratio(run, own.error_max_worst, baseline, other.error_max_worst)
+    drift_ratio, of_drift = _drift_ratio(run, baseline)
+    seconds = baseline.record.solver_seconds
+    cost_ratio = run.record.solver_seconds / seconds if seconds else None
     codes = [at_end] if at_end else []
     if at_worst and at_worst != at_end:
         codes.append(f"worst-{at_worst}")
-    drifts = [record.get("continuum_energy_drift") for record in (own, other)]
-    if result.run.spec.problem.is_forced:
-        codes.append("not-conserved")
-    elif drifts[0] is not None and drifts[1] is not None and drifts[1] > _ABOVE_NOISE * other["drift_noise"]:
-        ratios["drift_ratio"] = drifts[0] / drifts[1]
-    else:
-        codes.append("drift-at-noise")
-    return ratios | _noted(*codes)
+    if of_drift:
+        codes.append(of_drift)
+    return BaselineRatios(error_ratio, worst_error_ratio, drift_ratio, cost_ratio, _notes(*codes))
 
 
-def baseline_rows(results: list[Result], frame: str | None) -> Iterator[dict[str, Any]]:
-    """Schemes of another frame solve another equation, so they get no row."""
-    baselines = defaultdict(list)
-    for result in results:
-        if result.run.is_baseline:
-            baselines[result.run.problem, result.run.spec.sites].append(result)
-    for result in results:
-        if result.run.spec.scheme.frame == frame:
-            partner = _partner(result, baselines[result.run.problem, result.run.spec.sites])
-            yield result.row | _ratios(result, partner)
+def _error_ratio(
+    run: RecordedRun, error: float | None, baseline: RecordedRun, baseline_error: float | None
+) -> tuple[float | None, str | None]:
+    """Return the ratio of two runs' errors, and the code of the reason if it is missing or in doubt."""
+    if error is None or baseline_error is None:
+        return None, "no-reference"
+    if min(error, baseline_error) > SATURATED:
+        return None, "saturated"
+    noise = max(level for name, level in baseline.floors.items() if name not in ("time", "interpolation"))
+    if baseline_error <= _ABOVE_NOISE * noise:
+        return None, "error-at-noise"
+    floors = run.floors
+    if run.spec.method.is_discrete_in_time:  # its time error is its own, and no floor
+        floors = {name: level for name, level in floors.items() if name != "time"}
+    return error / baseline_error, "only-a-bound" if error < _ABOVE_NOISE * max(floors.values()) else None
 
 
-def precision_rows(series: Series) -> Iterator[dict[str, Any]]:
-    """The spacing and stepping time at which the error meets each target, on straight log-log lines."""
-    if series.axis != "spacing" or series.reference == "lattice":
-        return
-    runs = [result for result in series.usable if result.record.get("error_max")]
-    pairs = [(a, b) for a, b in pairwise(runs) if b.record["error_max"] < a.record["error_max"]]
+def _drift_ratio(run: RecordedRun, baseline: RecordedRun) -> tuple[float | None, str | None]:
+    """Return the ratio of two runs' drifts of the continuum energy, or the code of the reason why there is none."""
+    if run.spec.problem.is_forced:
+        return None, "not-conserved"
+    own, other = run.record.drifts.get("continuum_energy"), baseline.record.drifts.get("continuum_energy")
+    if own and other and other.size > _ABOVE_NOISE * baseline.record.drift_noise:
+        return own.size / other.size, None
+    return None, "drift-at-noise"
+
+
+class _RunWithError(NamedTuple):
+    run: RecordedRun
+    error: float
+
+
+def efforts(convergences: Sequence[Convergence]) -> Iterator[tuple[RecordedRun, Effort]]:
+    """Yield the effort for each target error and each series in space, beside the first run of that series."""
     # Where the step shrinks with the spacing, the joint series may have the verdict on these same errors.
-    judgements = [one.judgement for one in (series, series.twin) if one]
-    for target in TARGET_ERRORS if pairs else ():
-        row = series.members[0].keys | {"target_error": target}
-        finest = runs[-1].record["error_max"]
-        between = [(a, b) for a, b in pairs if b.record["error_max"] <= target < a.record["error_max"]]
-        trusted = any(one.verdict == "ok" and one.window_finest == runs[-1].run.spec.spacing for one in judgements)
-        if runs[0].record["error_max"] <= target:
-            coarsest = runs[0].run.spec.spacing, runs[0].record["solver_seconds"]
-            yield (
-                row
-                | dict(zip(("spacing", "solver_seconds"), coarsest, strict=True))
-                | {"method": "coarsest run suffices"}
-            )
-        elif between:
-            yield row | _along(*between[0], target) | {"method": "interpolated"}
-        elif trusted and target < finest < target * _LONGEST_EXTRAPOLATION:
-            yield row | _along(*pairs[-1], target, beyond=True) | {"method": "extrapolated"}
+    settled_down_to = defaultdict(set)
+    for series, judgement, _ in convergences:
+        if series.axis != "step" and judgement.verdict == "ok":
+            settled_down_to[series.members].add(judgement.window_finest)
+    for series, _, accuracies in convergences:
+        if series.axis != "spacing" or series.reference == "lattice":
+            continue
+        runs = [_RunWithError(run, accuracy.error_max) for run, accuracy in accuracies.items() if accuracy.error_max]
+        is_settled = bool(runs) and runs[-1].run.spec.spacing in settled_down_to[series.members]
+        for target in TARGET_ERRORS:
+            if effort := _effort(runs, target, is_settled):
+                yield series.members[0], effort
 
 
-def _along(coarse: Result, fine: Result, target: float, beyond: bool = False) -> dict[str, float]:
-    share = math.log(target / fine.record["error_max"]) / math.log(
-        coarse.record["error_max"] / fine.record["error_max"]
-    )
-    spacing = fine.run.spec.spacing * (coarse.run.spec.spacing / fine.run.spec.spacing) ** share
-    seconds = [result.record["solver_seconds"] for result in (coarse, fine)]
-    if beyond:  # two timings are too noisy to continue, so count the work: sites times steps
-        work = [result.run.spec.sites * result.record["steps"] for result in (coarse, fine)]
-        return {"spacing": spacing, "solver_seconds": seconds[1] * (work[0] / work[1]) ** share}
-    return {"spacing": spacing, "solver_seconds": seconds[1] * (seconds[0] / seconds[1]) ** share}
+def _effort(runs: Sequence[_RunWithError], target: float, is_settled: bool) -> Effort | None:
+    """Return the effort for one target, if the runs tell it. `is_settled` says that their order holds to the finest."""
+    falling = [(coarse, fine) for coarse, fine in pairwise(runs) if fine.error < coarse.error]
+    if not falling:
+        return None
+    if runs[0].error <= target:
+        coarsest = runs[0].run
+        return Effort(target, coarsest.spec.spacing, coarsest.record.solver_seconds, "coarsest run suffices")
+    for coarse, fine in falling:
+        if fine.error <= target < coarse.error:
+            return _along_line(coarse, fine, target, "interpolated")
+    if is_settled and target < runs[-1].error < target * _LONGEST_EXTRAPOLATION:
+        return _along_line(*falling[-1], target, "extrapolated")
+    return None
+
+
+def _along_line(coarse: _RunWithError, fine: _RunWithError, target: float, method: str) -> Effort:
+    """Return the effort on the straight line through two runs in a log-log plot."""
+    share = math.log(target / fine.error) / math.log(coarse.error / fine.error)
+    first, second = coarse.run, fine.run
+    spacing = second.spec.spacing * (first.spec.spacing / second.spec.spacing) ** share
+    if method == "extrapolated":  # two timings are too noisy to continue, so count the work: sites times steps
+        cost_ratio = (first.spec.sites * first.record.steps) / (second.spec.sites * second.record.steps)
+    else:
+        cost_ratio = first.record.solver_seconds / second.record.solver_seconds
+    return Effort(target, spacing, second.record.solver_seconds * cost_ratio**share, method)

@@ -14,6 +14,7 @@ _FORMATS = {
     "solver_seconds": ".3g",
     "order_fit_uncertainty": ".3f",
 }
+# A column whose name starts or ends with one of these holds small numbers, which are shown with an exponent.
 _SMALL = ("error", "drift", "residual", "rate")
 _HEADINGS = {
     "error_max": "max error",
@@ -29,9 +30,11 @@ _HEADINGS = {
 
 
 def exact(value: Any, digits: int = 6) -> str:
-    """A value as the user typed it: a short decimal keeps all its digits."""
-    if isinstance(value, str) or pd.isna(value):
-        return value if isinstance(value, str) else ""
+    """Return a value as the user typed it: a short decimal keeps all its digits."""
+    if isinstance(value, str):
+        return value
+    if pd.isna(value):
+        return ""
     if isinstance(value, bool | np.bool_):
         return str(value).lower()
     whole = f"{value:.12g}"
@@ -39,7 +42,7 @@ def exact(value: Any, digits: int = 6) -> str:
 
 
 def ratio(value: float, digits: int = 3) -> str:
-    """A ratio with these digits, or with as many more as tell it from 1, so that no win or loss reads as a tie."""
+    """Return a ratio with these digits, or as many more as tell it from 1, so that no win or loss reads as a tie."""
     while value != 1 and float(f"{value:.{digits}g}") == 1:
         digits += 1
     return f"{value:.{digits}g}"
@@ -50,8 +53,10 @@ def formatted(value: float, form: str) -> str:
 
 
 def _texts(column: str, values: "pd.Series[Any]", layout: Layout) -> "pd.Series[str]":
+    # The name of a column says what it holds only in sgpipe's own tables, and not in those of a measure.
     is_small = not layout.measure and (column.startswith(_SMALL) or column.endswith(_SMALL))
-    form = layout.formats.get(column) or (not layout.measure and _FORMATS.get(column)) or (".2e" if is_small else ".6g")
+    usual_form = None if layout.measure else _FORMATS.get(column)
+    form = layout.formats.get(column) or usual_form or (".2e" if is_small else ".6g")
     as_typed = column in layout.keys or layout.kinds[column] != "number"
     codes, distinct = pd.factorize(values)
     texts = [exact(value) if as_typed or (is_small and not value) else formatted(value, form) for value in distinct]
@@ -59,15 +64,17 @@ def _texts(column: str, values: "pd.Series[Any]", layout: Layout) -> "pd.Series[
 
 
 def as_text(table: pd.DataFrame, layout: Layout, labels: dict[str, str], without: tuple[str, ...] = ()) -> pd.DataFrame:
-    """The shown columns as strings, less those that are empty throughout."""
+    """Return the shown columns as strings, less those that are empty throughout."""
     columns = [column for column in (*layout.keys, *layout.shown) if column not in without]
     text = pd.DataFrame({column: _texts(column, table[column], layout) for column in columns})
-    for column in {"scheme", "case"}.intersection(columns) if labels else ():
-        text[column] = [labels.get(name, name) for name in text[column]]
+    for column in ("scheme", "case"):
+        if labels and column in columns:
+            text[column] = [labels.get(name, name) for name in text[column]]
     return text.loc[:, (text != "").any()] if len(text) else text
 
 
 def heading(column: str, layout: Layout, labels: dict[str, str]) -> str:
+    """Return a column's heading. `labels` are the user's own names for things."""
     if column in layout.keys:
         return labels.get(column) or labels.get(column.partition(".")[2]) or column
     return labels.get(column) or _HEADINGS.get(column) or column.replace("_", " ")

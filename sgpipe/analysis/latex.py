@@ -12,7 +12,10 @@ from sgpipe.analysis.display import as_text, heading
 from sgpipe.analysis.tables import Layout
 
 # Widths are in digits. In a standard class the text is at least 77 of them wide, at the size \footnotesize.
-_PAGE, _BETWEEN, _WORDS, _PROSE = 75, 1.7, 24, 40
+_PAGE = 75
+_BETWEEN = 1.7  # two columns
+_WORDS = 24  # the most for a cell of text, beyond which it is wrapped
+_PROSE = 40  # the same for the columns of _LONG_TEXT
 _LINES_PER_PAGE = 42
 _LONG_TEXT = ("reason", "note", "detail")
 _SETUP = r"\footnotesize\setlength{\tabcolsep}{0.4em}%"
@@ -43,7 +46,7 @@ _ACCENTS = {"\u0300": "`", "\u0301": "'", "\u0302": "^", "\u0303": "~", "\u0308"
 
 
 def _character(character: str) -> str | None:
-    """None for one that plain LaTeX lacks."""
+    """Return the LaTeX code of a character, or None if plain LaTeX lacks it."""
     if character in _SYMBOLS or " " <= character <= "~":
         return _SYMBOLS.get(character, character)
     if character in _GREEK:
@@ -57,6 +60,7 @@ def _character(character: str) -> str | None:
 
 @cache
 def escape(text: str) -> str:
+    """Return LaTeX code that prints this text."""
     parts = []
     for is_foreign, characters in groupby(text, lambda character: _character(character) is None):
         run = "".join(characters)
@@ -65,17 +69,26 @@ def escape(text: str) -> str:
     return "".join(parts)
 
 
+def _character_width(character: str) -> float:
+    if _character(character) is None:
+        return 9.5  # it may be printed as its code point
+    if "0" <= character <= "9":
+        return 1
+    if character in "fijlrt.,:;'()- ":
+        return 0.8
+    if character in "mwMW" or not (character.isascii() and character.isalpha()):
+        return 2.1
+    return 1.15 + 0.45 if character.isupper() else 1.15
+
+
 @cache
 def _width(text: str) -> float:
-    def of(c: str) -> float:
-        if _character(c) is None:
-            return 9.5
-        return 0.8 if c in "fijlrt.,:;'()- " else 1.15 if c.isascii() and c.isalnum() and c not in "mwMW" else 2.1
-
-    return sum(1 if c.isdigit() and c.isascii() else of(c) + 0.45 * ("A" <= c <= "Z" and c not in "MW") for c in text)
+    """Estimate the width of the printed text, in digits."""
+    return sum(map(_character_width, text))
 
 
 def _wrapped(text: str, room: float) -> list[str]:
+    """Break the text into lines no wider than `room`. A word that is wider than that is broken too."""
     lines = [""]
     for word in re.findall(r"\S+\s*", text):
         for piece in [word] if _width(word.rstrip()) <= room else word:
@@ -85,60 +98,67 @@ def _wrapped(text: str, room: float) -> list[str]:
     return [line.rstrip() for line in lines]
 
 
-class _Cell(NamedTuple):
+class _TypesetCell(NamedTuple):
+    """The LaTeX code of a cell, and the room that it takes."""
+
     code: str
     width: float
     lines: int = 1
 
 
 @cache
-def _words(text: str, room: float, place: str = "[t]{@{}l@{}}") -> _Cell:
+def _words(text: str, room: float, place: str = "[t]{@{}l@{}}") -> _TypesetCell:
     lines = _wrapped(text, room)
     code = r" \\ ".join(map(escape, lines))
     stacked = rf"\begin{{tabular}}{place}{code}\end{{tabular}}" if len(lines) > 1 else code
-    return _Cell(stacked, max(map(_width, lines)), len(lines))
+    return _TypesetCell(stacked, max(map(_width, lines)), len(lines))
 
 
-def _number(text: str) -> _Cell:
+def _number(text: str) -> _TypesetCell:
     mantissa, _, exponent = text.partition("e")
     if not exponent:
-        return _Cell(text and f"${text}$".replace("inf", r"\infty"), len(text) - 0.4 * ("." in text) + ("-" in text))
+        code = f"${text}$".replace("inf", r"\infty") if text else ""
+        return _TypesetCell(code, len(text) - 0.4 * text.count(".") + text.count("-"))
     power = str(int(exponent))
-    return _Cell(rf"${mantissa} \times 10^{{{power}}}$", len(mantissa) + ("-" in mantissa) + 4.6 + len(power))
+    return _TypesetCell(rf"${mantissa} \times 10^{{{power}}}$", len(mantissa) + mantissa.count("-") + 4.6 + len(power))
 
 
-class _Column(NamedTuple):
+class _TypesetColumn(NamedTuple):
     name: str
-    title: _Cell
+    title: _TypesetCell
     align: str
-    cells: list[_Cell]
+    cells: list[_TypesetCell]
     width: float
 
 
-def _column(name: str, title: str, texts: list[str], is_text: bool) -> _Column:
+def _column(name: str, title: str, texts: list[str], is_text: bool) -> _TypesetColumn:
     cells = [_words(text, _PROSE if name in _LONG_TEXT else _WORDS) if is_text else _number(text) for text in texts]
     align, width = "l" if is_text else "r", max((cell.width for cell in cells), default=0)
     longest_word = min(_WORDS, max(map(_width, title.split()), default=0))
     head = _words(title, max(width, longest_word), f"[b]{{@{{}}{align}@{{}}}}")
-    return _Column(name, head, align, cells, max(width, head.width) + _BETWEEN)
+    return _TypesetColumn(name, head, align, cells, max(width, head.width) + _BETWEEN)
 
 
-def _span(columns: list[_Column]) -> float:
+def _span(columns: list[_TypesetColumn]) -> float:
     return sum(column.width for column in columns) - _BETWEEN
 
 
-def _tabulars(columns: list[_Column], groups: list[str]) -> list[str]:
-    """One for each page, since TeX cannot break one. `groups` are headings, printed where they change."""
+def _tabulars(columns: list[_TypesetColumn], groups: list[str]) -> list[str]:
+    """Return a tabular for each page, since TeX cannot break one.
+
+    `groups` are headings, printed where they change.
+    """
     pages: list[list[str]] = [[]]
     used, last = 0, ""
     for group, *cells in zip(groups, *(column.cells for column in columns), strict=True):
         lines = max(cell.lines for cell in cells)
         above = _words(group, _PAGE - 2)
-        if pages[-1] and used + lines + (above.lines + 1) * (group != last) > _LINES_PER_PAGE:
+        heading_lines = above.lines + 1 if group != last else 0
+        if pages[-1] and used + lines + heading_lines > _LINES_PER_PAGE:
             pages.append([])
             used, last = 0, ""
         if group != last:
-            gap = r"\addlinespace" * bool(pages[-1])
+            gap = r"\addlinespace" if pages[-1] else ""
             pages[-1].append(rf"{gap}\multicolumn{{{len(columns)}}}{{@{{}}l@{{}}}}{{\itshape {above.code}}} \\")
             used, last = used + above.lines + 1, group
         pages[-1].append(" & ".join(cell.code for cell in cells) + r" \\")
@@ -152,8 +172,21 @@ def _tabulars(columns: list[_Column], groups: list[str]) -> list[str]:
     return ["\n".join([r"\noindent{" + _SETUP, *head, *page, r"\bottomrule", r"\end{tabular}}", ""]) for page in pages]
 
 
+def _parts(keys: list[_TypesetColumn], values: list[_TypesetColumn]) -> list[list[_TypesetColumn]]:
+    """Split the columns of values into parts, each of which fits the page beside the keys."""
+    parts: list[list[_TypesetColumn]] = [[]]
+    for column in values:
+        if parts[-1] and _span([*keys, *parts[-1], column]) > _PAGE:
+            parts.append([])
+        parts[-1].append(column)
+    return parts
+
+
 def to_latex(table: pd.DataFrame, layout: Layout, labels: dict[str, str]) -> str:
-    """A table that is too wide gets its first keys as headings between the rows, and is then cut into parts."""
+    """Return the text of a table's .tex file.
+
+    A table that is too wide gets its first keys as headings between the rows, and is then cut into parts.
+    """
     text = as_text(table, layout, labels, without=("frame", *(_LONG_TEXT if len(layout.shown) > 1 else ())))
     columns = [
         _column(name, heading(name, layout, labels), text[name].tolist(), layout.kinds[name] in ("word", "truth"))
@@ -161,7 +194,8 @@ def to_latex(table: pd.DataFrame, layout: Layout, labels: dict[str, str]) -> str
     ]
     keys = [column for column in columns if column.name in (*layout.keys, "spacing")]
     values = [column for column in columns if column not in keys] or [keys.pop()]
-    keys.sort(key=lambda column: column.name != "case" and _span(columns) > _PAGE)
+    if _span(columns) > _PAGE:  # the case is the first key to become a heading
+        keys.sort(key=lambda column: column.name != "case")
     groups = [""] * len(text)
     while keys and _span(keys + values) > _PAGE:
         name = keys[0].name
@@ -171,10 +205,5 @@ def to_latex(table: pd.DataFrame, layout: Layout, labels: dict[str, str]) -> str
         if not is_repeated and _span(keys) + max(column.width for column in values) <= _PAGE:
             break
         groups, keys = longer, keys[1:]
-    parts: list[list[_Column]] = [[]]
-    for column in values:
-        if parts[-1] and _span([*keys, *parts[-1], column]) > _PAGE:
-            parts.append([])
-        parts[-1].append(column)
-    code = "\n\\medskip\n".join(page for part in parts for page in _tabulars(keys + part, groups))
+    code = "\n\\medskip\n".join(page for part in _parts(keys, values) for page in _tabulars(keys + part, groups))
     return f"{_ANY_SCRIPT}\n{code}" if r"\sgpipetext" in code else code

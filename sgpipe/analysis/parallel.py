@@ -1,25 +1,31 @@
-"""Mapping a function over many files with dask. Never in threads, since netCDF4 is not thread-safe."""
+"""Mapping a function over many items with dask. It uses processes, since netCDF4 is not thread-safe."""
 
+import hashlib
 import math
-import os
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import dask
 
-from sgpipe.analysis import measuring
-from sgpipe.analysis.cache import source_digest
+from sgpipe.analysis.measuring import load_measure
+from sgpipe.support.bundled import table_sources
 from sgpipe.support.errors import InputError
 from sgpipe.support.plugins import forget_plugins
 
 Function = Callable[[Any], Any]
-Map = Callable[[Function, Sequence[Any]], list[Any]]
+ParallelMap = Callable[[Function, Sequence[Any]], list[Any]]
 _TASKS_PER_WORKER = 16
 _START_SECONDS = 1.0  # the least time to save by starting other processes
+
+
+@cache
+def source_digest() -> str:
+    """Return a hash of the source that decides the tables, as it was when this process first asked."""
+    return hashlib.sha256(b"".join(file.read_bytes() for file in table_sources())).hexdigest()
 
 
 def _apply(function: Function, batch: Sequence[Any]) -> list[Any]:
@@ -27,13 +33,14 @@ def _apply(function: Function, batch: Sequence[Any]) -> list[Any]:
 
 
 def _map(function: Function, items: Sequence[Any], parts: int, **options: Any) -> list[Any]:
+    """Map over the items in at most `parts` dask tasks. `options` go to `dask.compute`."""
     size = math.ceil(len(items) / parts) or 1
     tasks = [dask.delayed(partial(_apply, function, items[i : i + size]))() for i in range(0, len(items), size)]
     return [result for batch in dask.compute(*tasks, **options) for result in batch]
 
 
 def _map_locally(function: Function, items: Sequence[Any], workers: int) -> list[Any]:
-    """Begins in this process, and starts others once the pace shows that they will save time."""
+    """Begin in this process, and start others once the pace shows that they will save time."""
     done = _map(function, items[:1], 1, scheduler="synchronous")  # not timed, since it pays for the imports
     start = time.perf_counter()
     while rest := items[len(done) :]:
@@ -46,22 +53,20 @@ def _map_locally(function: Function, items: Sequence[Any], workers: int) -> list
                     return done + _map(function, rest, parts, scheduler="processes", num_workers=sharing, chunksize=1)
             except BrokenProcessPool:
                 raise OSError("a worker process was killed; if memory ran out, try fewer --cores") from None
-        done += _map(function, rest[: len(done)], 1, scheduler="synchronous")
+        done += _map(function, rest[: len(done)], 1, scheduler="synchronous")  # as many again, then look anew
     return done
 
 
 def forget_user_code() -> None:
     """Make a worker that outlasts a study forget the user's code, which may have been edited since."""
     forget_plugins()
-    measuring.load.cache_clear()
+    load_measure.cache_clear()
 
 
 @contextmanager
-def dask_map(workers: int, address: str = "") -> Iterator[Map]:
-    """On up to `workers` local processes, or on the dask.distributed scheduler at `address`."""
+def dask_map(workers: int, address: str = "") -> Iterator[ParallelMap]:
+    """Give a map that works on up to `workers` local processes, or on the dask.distributed scheduler at `address`."""
     if not address:
-        # One thread in each worker, so that no number depends on how many there are.
-        os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
         yield partial(_map_locally, workers=workers)
         return
     from distributed import Client

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from sgpipe.analysis.summary import by_run
-from sgpipe.analysis.tables import Tables
+from sgpipe.analysis.tables import Tables, by_run
 from sgpipe.support.errors import InputError, unknown
 from sgpipe.support.text import count
 

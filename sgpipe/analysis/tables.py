@@ -11,7 +11,7 @@ import pandas as pd
 
 from sgpipe.measures.definition import Table
 from sgpipe.measures.registry import built_in_tables
-from sgpipe.study.columns import MEASURE_NOTES, TABLES
+from sgpipe.study.columns import BY_RUN, MEASURE_NOTES, TABLES, YIELDING
 from sgpipe.support import files
 
 # A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first.
@@ -24,17 +24,19 @@ _FIRST_WORDS = ("scheme", "frame", "case", "run", "u", "u_t", "path")
 
 
 class Layout(NamedTuple):
+    """What the columns of a table are, and how to show them."""
+
     keys: Sequence[str]  # scheme, frame, case and the swept columns
     shown: Sequence[str]  # in the report and the .tex file
-    further: Sequence[str]
+    further: Sequence[str]  # only in the .csv file and in summary.nc
     kinds: Mapping[str, str]  # of each column: number, count, truth or word
     caption: str = ""
     formats: Mapping[str, str] = {}
     measure: str = ""  # the one that made it
 
 
-class Column(NamedTuple):
-    """Of measures.csv."""
+class MeasureColumn(NamedTuple):
+    """A column of measures.csv: the measure that gives it, its label in figures, and the kind of its cells."""
 
     measure: str
     label: str
@@ -42,25 +44,36 @@ class Column(NamedTuple):
 
 
 def kind_of(cells: Sequence[Any]) -> str:
+    """Return the kind of column that can hold these cells: number, count, truth or word."""
     types = set(map(type, cells)) - {type(None)}
-    if types in ({bool}, {int}):
-        return "truth" if bool in types else "count"
+    if types == {bool}:
+        return "truth"
+    if types == {int}:
+        return "count"
     return "number" if all(issubclass(one, int | float) for one in types) else "word"
 
 
 def typed(cells: Sequence[Any], kind: str) -> Any:
-    return pd.array(["" if cell is None else str(cell) for cell in cells] if kind == "word" else cells, _TYPES[kind])
+    """Return the cells as a pandas array of this kind."""
+    if kind == "word":
+        cells = ["" if cell is None else str(cell) for cell in cells]
+    return pd.array(cells, _TYPES[kind])
 
 
 def _parsed(cells: Any, kind: str) -> Any:
+    """Return a column of a .csv file, given as texts, as an array of this kind."""
     if kind == "word":
         return typed([cell.removeprefix("'") for cell in cells], kind)
     if kind == "number":
         return np.where(cells == "", "nan", cells).astype(float)
-    return typed([None if not cell else cell == "True" if kind == "truth" else int(cell) for cell in cells], kind)
+    if kind == "truth":
+        return typed([cell == "True" if cell else None for cell in cells], kind)
+    return typed([int(cell) if cell else None for cell in cells], kind)
 
 
 def csv_text(table: pd.DataFrame) -> str:
+    """Return the text of the table's .csv file, in which no spreadsheet finds a formula."""
+
     def guarded(cell: Any) -> Any:
         return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_START) else cell
 
@@ -68,13 +81,26 @@ def csv_text(table: pd.DataFrame) -> str:
     return pd.DataFrame(dict(table.items()) | words).to_csv(index=False, lineterminator="\n")
 
 
-def write_index(folder: Path, layouts: Mapping[str, Layout], measured: Mapping[str, Column], axes: Any) -> None:
+def by_run(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """Return the tables that have a row for each run, side by side."""
+    runs = tables["errors"]
+    for name in BY_RUN[1:]:
+        if name in tables:
+            own = tables[name].drop_duplicates("run").set_index("run")
+            if name == "baseline":  # `note` means its note here, as in version 0.1
+                runs = runs.rename(columns={"note": "error_note", "note_code": "error_note_code"})
+            runs = runs.drop(columns=[column for column in YIELDING if column in own], errors="ignore")
+            runs = runs.join(own[[column for column in own if column not in runs]], on="run")
+    return runs.fillna({column: "" for column in runs if not pd.api.types.is_numeric_dtype(runs[column])})
+
+
+def write_index(folder: Path, layouts: Mapping[str, Layout], measured: Mapping[str, MeasureColumn], axes: Any) -> None:
     index = {"layouts": layouts, "measured": measured, "axes": axes}
     files.write_text(folder / "tables" / _INDEX, json.dumps(index, separators=(",", ":")))
 
 
 def remove_tables(folder: Path) -> None:
-    """Only those that sgpipe wrote."""
+    """Remove the tables that sgpipe wrote, and leave the user's own files."""
     for name in Tables(folder):
         for suffix in ("csv", "tex"):
             files.remove(folder / "tables" / f"{name}.{suffix}")
@@ -90,7 +116,7 @@ class Tables(Mapping[str, pd.DataFrame]):
         except (OSError, ValueError):
             index = {"layouts": dict(self._layouts_without_index()), "measured": {}, "axes": None}
         self.layouts = {name: Layout(*layout) for name, layout in index["layouts"].items()}
-        self.measured = {name: Column(*column) for name, column in index["measured"].items()}
+        self.measured = {name: MeasureColumn(*column) for name, column in index["measured"].items()}
         # Those coordinates of each run in `sweep` that are not just its cells in errors.csv.
         self.axes: dict[str, list[Any]] = index["axes"] or {}
 
@@ -116,12 +142,9 @@ class Tables(Mapping[str, pd.DataFrame]):
         return self._read[name]
 
     def _layouts_without_index(self) -> Iterator[tuple[str, Layout]]:
-        for name, declared in {
-            **TABLES,
-            "measures": Table(()),
-            "measure_notes": MEASURE_NOTES,
-            **built_in_tables(),
-        }.items():
+        """Guess the layouts of the tables that version 0.1 wrote."""
+        known = {**TABLES, "measures": Table(()), "measure_notes": MEASURE_NOTES, **built_in_tables()}
+        for name, declared in known.items():
             try:
                 with (self._folder / f"{name}.csv").open(encoding="utf-8", newline="") as file:
                     header, *rows = csv.reader(file)
@@ -137,9 +160,9 @@ def _guessed_layout(header: list[str], rows: list[list[str]], declared: Table) -
             [float(cell) for row in rows for cell in row[place : place + 1] if cell]
         except ValueError:
             return "word"
-        return (
-            "word" if column in (*_FIRST_WORDS, *declared.words) else "count" if column in _FIRST_COUNTS else "number"
-        )
+        if column in (*_FIRST_WORDS, *declared.words):
+            return "word"
+        return "count" if column in _FIRST_COUNTS else "number"
 
     first = next((place for place, column in enumerate(header) if column in ("spacing", *declared.shown)), len(header))
     shown = [column for column in header[first:] if column not in (*declared.further, "run")]

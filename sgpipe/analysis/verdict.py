@@ -1,7 +1,7 @@
 """The order of a refinement series, and whether to believe it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -10,11 +10,12 @@ import numpy as np
 from sgpipe.support.notices import Notice
 
 CONTAMINATION = 0.03  # a floor this share of an error moves the order of a halving by 0.04
-MATCH = 0.1
+MATCH = 0.1  # two orders that differ by no more than this agree
 RESOLVED = 1e-8  # an error this small needs no order
 SATURATED = 1.0  # an error this large no longer tells one scheme from another
 _STEEPER_THAN_POWERS = 6.0
 
+# For each floor: what is wrong if an error is near it, and the remedy.
 _FLOORS = {
     "time": (
         "the time error ({:.1e}) is not negligible",
@@ -32,17 +33,17 @@ _FLOORS = {
 
 
 @dataclass(frozen=True)
-class Point:
-    """An error at one size; or, without a reference, the distance to the run at the size `finer`."""
+class ErrorPoint:
+    """A run's error, or without a reference its distance to the run of the size `finer`."""
 
-    size: float
+    size: float  # the spacing or the step
     value: float
-    floors: dict[str, float]
+    floors: Mapping[str, float]  # the levels of other errors, by their causes
     finer: float = 0.0
 
     @property
     def floor(self) -> str | None:
-        """What, if anything, is too large beside this value."""
+        """The name of the floor that spoils this value, or None if all are negligible beside it."""
         if self.value > max(self.floors.values()) / CONTAMINATION:
             return None
         # The estimate of the time error is itself at rounding level when everything is.
@@ -51,8 +52,10 @@ class Point:
 
 @dataclass(frozen=True)
 class Judgement:
-    verdict: str
-    reasons: list[Notice]  # the first decided the verdict, or is what to mend first
+    """The verdict on a series, with its order if it has one. docs/analysis.md explains the fields."""
+
+    verdict: str  # ok, resolved, unexpected, unreliable or not-applicable
+    reasons: Sequence[Notice]  # the first decided the verdict, or is what to mend first
     order: float | None = None
     order_fit: float | None = None
     order_fit_uncertainty: float | None = None
@@ -60,9 +63,12 @@ class Judgement:
     window_finest: float | None = None
     convergence: str | None = None  # algebraic or exponential
 
+    def with_reason(self, reason: Notice) -> "Judgement":
+        return replace(self, reasons=[*self.reasons, reason])
 
-def pair_order(coarse: Point, fine: Point) -> float | None:
-    """The p for which both values are C · (size^p − finer^p), for any ratio of sizes."""
+
+def pair_order(coarse: ErrorPoint, fine: ErrorPoint) -> float | None:
+    """Return the p for which both values are C · (size^p − finer^p), for any ratio of sizes."""
     if not (coarse.value > 0 and fine.value > 0):
         return None
     ratio = math.log(coarse.value / fine.value)
@@ -80,16 +86,16 @@ def pair_order(coarse: Point, fine: Point) -> float | None:
     return low
 
 
-def _floor_reason(point: Point, axis: str) -> Notice:
+def _floor_reason(point: ErrorPoint, axis: str) -> Notice:
     name = point.floor or "rounding"
     problem, remedy = _FLOORS[name]
     text = f"at {axis} {point.finer or point.size:.4g} {problem.format(point.floors[name])}; {remedy.format(axis=axis)}"
     return Notice(f"{name}-floor", text)
 
 
-def _clean_window(points: Sequence[Point]) -> list[Point]:
-    """The finest stretch of two or more points above their floors."""
-    stretches: list[list[Point]] = [[]]
+def _clean_window(points: Sequence[ErrorPoint]) -> list[ErrorPoint]:
+    """Return the finest stretch of two or more points above their floors."""
+    stretches: list[list[ErrorPoint]] = [[]]
     for point in points:
         if point.floor:
             stretches.append([])
@@ -98,7 +104,10 @@ def _clean_window(points: Sequence[Point]) -> list[Point]:
     return next((stretch for stretch in reversed(stretches) if len(stretch) > 1), [])
 
 
-def _exponential(points: Sequence[Point], window: list[Point], expected: float | None, axis: str) -> Judgement | None:
+def _judge_exponential(
+    points: Sequence[ErrorPoint], window: list[ErrorPoint], expected: float | None, axis: str
+) -> Judgement | None:
+    """Return the judgement if the error falls faster than any power of the size, and else None."""
     finest, smooth = points[-1], expected == math.inf
     clean = [point for point in points if not point.floor]
     # Sizes finer than the first on the floor say nothing about how fast the error fell.
@@ -125,13 +134,20 @@ def _exponential(points: Sequence[Point], window: list[Point], expected: float |
         rate = math.log(coarse.value / fine.value) / (1 / fine.size - 1 / coarse.size)
         reason = f"the error falls exponentially, as exp(−{rate:.3g}/{axis}), so it has no order"
         return Judgement(
-            "ok", [Notice("exponential", reason)], None, None, None, window[0].size, fine.size, "exponential"
+            "ok",
+            [Notice("exponential", reason)],
+            window_coarsest=window[0].size,
+            window_finest=fine.size,
+            convergence="exponential",
         )
     return None
 
 
-def _fit(window: list[Point], orders: list[float]) -> tuple[float, float | None, float, float]:
-    """A line through the points whose pairs agree with the finest: slope, uncertainty and window."""
+def _fit(window: list[ErrorPoint], orders: list[float]) -> tuple[float, float | None, float, float]:
+    """Fit a line through the points whose pairs agree with the finest pair.
+
+    Return its slope, the uncertainty of that, and the coarsest and the finest size that it rests on.
+    """
     count = 2
     while count < len(window) and abs(orders[-count] - orders[-1]) <= MATCH:
         count += 1
@@ -147,9 +163,10 @@ def _fit(window: list[Point], orders: list[float]) -> tuple[float, float | None,
     return float(slope), uncertainty, used[0].size, used[-1].finer or used[-1].size
 
 
-def _algebraic(
-    window: list[Point], orders: list[float], runs: int, expected: float | None, axis: str
+def _judge_algebraic(
+    window: list[ErrorPoint], orders: list[float], runs: int, expected: float | None, axis: str
 ) -> tuple[str, Notice]:
+    """Return the verdict on the orders of the window's pairs, with its reason."""
     order = orders[-1]
     matches = expected is not None and abs(order - expected) <= MATCH
     early = f"the {axis}s are not yet asymptotic"
@@ -164,9 +181,15 @@ def _algebraic(
         # How far the order would still move on the way to size 0, if it went on linearly.
         coarser, finer = (math.sqrt(a.size * b.size) for a, b in pairwise(window[-3:]))
         moving = (order - orders[-2]) * finer / (coarser - finer)
-    # Calling an order unexpected needs the firmest evidence, and confirming one the least.
     near = expected is not None and abs(order - expected) <= MATCH + 2 * abs(moving)
-    if abs(moving) > (3 * MATCH if matches else 2 * MATCH if expected is None else MATCH) or (near and not matches):
+    # Calling an order unexpected needs the firmest evidence, and confirming one the least.
+    if matches:
+        allowed_move = 3 * MATCH
+    elif expected is None:
+        allowed_move = 2 * MATCH
+    else:
+        allowed_move = MATCH
+    if abs(moving) > allowed_move or (near and not matches):
         shown = " to ".join(f"{value:.2f}" for value in orders[-2:])
         return "unreliable", Notice("not-asymptotic", f"{early}: the order moves from {shown}; add finer {axis}s")
     if order < MATCH:
@@ -183,13 +206,18 @@ def _algebraic(
     return "unexpected", Notice(code, f"the order has settled at {order:.2f}, not {wanted}: {advice}")
 
 
-def judge(points: Sequence[Point], runs: int, left_out: list[Notice], expected: float | None, axis: str) -> Judgement:
-    """`points` run from coarse to fine, and come from `runs` runs. `left_out` says why others give none."""
+def judge(
+    points: Sequence[ErrorPoint], runs: int, left_out: list[Notice], expected: float | None, axis: str
+) -> Judgement:
+    """Judge a series whose `points` go from coarse to fine.
+
+    They come from `runs` runs, and `left_out` says why others give none. `axis` is "spacing" or "step".
+    """
     if len(points) < 2:
         needed = Notice("too-few-points", f"too few points: an order needs at least three {axis}s; add more")
         return Judgement("unreliable", [*left_out, needed])
     window = _clean_window(points)
-    found = _exponential(points, window, expected, axis) if axis == "spacing" else None
+    found = _judge_exponential(points, window, expected, axis) if axis == "spacing" else None
     if found:
         return replace(found, reasons=[*found.reasons, *left_out])
     spoilt = [point for point in points if point.floor and (not window or point.size < window[-1].size)]
@@ -197,7 +225,7 @@ def judge(points: Sequence[Point], runs: int, left_out: list[Notice], expected: 
     if not window:
         return Judgement("unreliable", [*floors, *left_out])
     orders = [pair_order(*pair) or 0.0 for pair in pairwise(window)]
-    verdict, reason = _algebraic(window, orders, runs, expected, axis)
+    verdict, reason = _judge_algebraic(window, orders, runs, expected, axis)
     # Where finer runs exist but are spoilt, that is what to mend first.
     reasons = [*floors, *left_out, reason] if verdict == "unreliable" else [reason, *floors, *left_out]
     return Judgement(verdict, reasons, orders[-1], *_fit(window, orders), "algebraic")
