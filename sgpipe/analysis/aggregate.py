@@ -14,7 +14,7 @@ from sgpipe.analysis.parallel import dask_map
 from sgpipe.analysis.series import build_series, choose_references
 from sgpipe.analysis.tables import by_run, csv_text, remove_tables, write_index
 from sgpipe.analysis.tabulation import Tabulation
-from sgpipe.runs.storage import FORMAT_VERSION
+from sgpipe.runs.run_file import FORMAT_VERSION
 from sgpipe.study import outputs
 from sgpipe.study.columns import BY_RUN
 from sgpipe.study.plan import Plan, plan_file
@@ -70,7 +70,7 @@ def _write_summary(tabulation: Tabulation, plan: Plan, path: Path) -> None:
 
     Those with a row for each run share the dimension `run`. Any other has its own, and its name before each column.
     """
-    import netCDF4  # after `storage` has turned off HDF5's locks
+    import netCDF4  # after `run_file` has turned off HDF5's locks
 
     tables, layouts = tabulation.tables, tabulation.layouts
     parts = [(by_run(tables), "run", "", [*layouts["errors"].keys, "spacing"])]

@@ -17,8 +17,9 @@ from sgpipe.analysis.record import ErrorNorms, MeasureOutcome, Plain, Record
 from sgpipe.analysis.reducer import Reducer, is_usable_reference, lattice_outcome
 from sgpipe.measures.registry import SelectedMeasure
 from sgpipe.runs.identity import code_fingerprint
+from sgpipe.runs.run_file import BadRunFile
 from sgpipe.runs.spec import RunSpec
-from sgpipe.runs.storage import BadRunFile, open_run
+from sgpipe.runs.store import open_run
 from sgpipe.study import outputs
 from sgpipe.study.plan import Plan, Run
 from sgpipe.support import files
@@ -41,7 +42,7 @@ class _RunFile(NamedTuple):
 
     @property
     def stamp(self) -> str:
-        """A text that changes when the file is replaced or damaged."""
+        """A text that changes when the file does. The store's `open_run` then decides anew whether it is current."""
         try:
             status = self.path.stat()
         except OSError:
@@ -132,7 +133,7 @@ class Collector:
         self._absolute_folder, self._working_folder = folder.absolute(), Path.cwd()
 
     def records(self) -> list[Record]:
-        """Return the record of each of the plan's runs. Raise InputError if any file is not the run that it should be."""
+        """Return the record of each of the plan's runs. Raise InputError if a file does not hold its run."""
         usable, bad_references = self._check_references()
         tasks = []
         for run in self._plan.runs:
@@ -176,7 +177,7 @@ class Collector:
         return {file for file, key in sound.items() if cache[key]}, faults
 
     def _reduce(self, tasks: Mapping[str, _ReductionTask]) -> tuple[dict[str, Record], dict[str, BadRunFile]]:
-        """Return the records and the faults, by the keys of their tasks. A file is opened once for all that it lacks."""
+        """Return the records and the faults, by their tasks' keys. A file is opened once for all that is missing."""
         measures = [chosen for chosen in self._plan.measures.values() if not chosen.measure.is_of_lattice]
         requests = [MeasureRequest.of(chosen) for chosen in measures]
         record_cache = self._cache("runs")

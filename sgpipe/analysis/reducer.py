@@ -19,9 +19,9 @@ from sgpipe.continuum.ring_solution import RingSolution
 from sgpipe.measures.definition import Errors, each_snapshot
 from sgpipe.measures.registry import SelectedMeasure
 from sgpipe.runs.balance import lost_run
-from sgpipe.runs.continuation import stale_levels
+from sgpipe.runs.older_releases import stale_levels, with_notice_codes
+from sgpipe.runs.run_file import BadRunFile
 from sgpipe.runs.spec import RunSpec
-from sgpipe.runs.storage import BadRunFile
 from sgpipe.support.notices import Notice
 
 if TYPE_CHECKING:
@@ -36,12 +36,6 @@ _COPIED_ATTRIBUTES = (
     *("status", "failure_time", "failure_cause", "failure_code", "time_step", "time_error"),
     *("steps", "solver_seconds", "constraint_shift", "seam_defect"),
 )
-# Version 0.1 stored these sentences without codes. Any other was about a missed tolerance.
-_FIRST_NOTICES = {
-    "u was shifted": "constraint-shift",
-    "the given u_t": "u_t-ignored",
-    "the file has no u_t": "columns-unused",
-}
 
 
 class _Contents(NamedTuple):
@@ -115,16 +109,17 @@ class Reducer:
 
         They are those that were stored, and those that can be given today but were not when the run was made.
         """
-        stored, was_flagged = _stored_notices(self._attributes)
-        codes = [notice.code for notice in stored]
+        attributes = with_notice_codes(self._attributes)
+        codes, texts = attributes["notice_codes"].splitlines(), attributes.get("notices", "").splitlines()
+        stored = [Notice(code, text) for code, text in zip(codes, texts, strict=False)]
         today = self._spec.notices()
-        if lost := lost_run(self._spec, self._attributes.get("time_error"), trend.sampled(self._variables), codes):
+        if lost := lost_run(self._spec, attributes.get("time_error"), trend.sampled(self._variables), codes):
             today.append(lost)
         if self._is_ok and (stale := stale_levels(self._spec, codes)):
             today.append(stale)
         codes_today = {notice.code for notice in today}
         notices = (*today, *(notice for notice in stored if notice.code not in codes_today))
-        return notices, was_flagged or any(notice.needs_attention for notice in today)
+        return notices, bool(attributes["needs_attention"]) or any(notice.needs_attention for notice in today)
 
     # Errors.
 
@@ -197,18 +192,6 @@ def is_usable_reference(spec: RunSpec, run: "RunData") -> bool:
         return False
     _largest_value(variables["u"])  # damage must be found here, where it is known to be this file's
     return bool(variables["reference_error"][:].max() < np.inf)
-
-
-def _stored_notices(attributes: Mapping[str, Any]) -> tuple[list[Notice], bool]:
-    """Return the notices in a run's attributes, and whether any needs attention."""
-    texts = attributes.get("notices", "").splitlines()
-    if "notice_codes" in attributes:
-        codes, is_flagged = attributes["notice_codes"].splitlines(), bool(attributes["needs_attention"])
-    else:
-        known = _FIRST_NOTICES.items()
-        codes = [next((code for start, code in known if text.startswith(start)), "tolerance-missed") for text in texts]
-        is_flagged = "tolerance-missed" in codes
-    return [Notice(code, text) for code, text in zip(codes, texts, strict=False)], is_flagged
 
 
 def _as_python(value: Any) -> Any:

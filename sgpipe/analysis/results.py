@@ -19,12 +19,12 @@ _LISTED = 8
 
 
 def open_results(folder: str | os.PathLike[str]) -> "Results":
-    """The results in `folder`, such as "results/capture". Nothing is computed."""
+    """Open the results in `folder`, such as "results/capture". Nothing is computed."""
     return Results(Path(folder).expanduser())
 
 
 class Results:
-    """`tables` has a DataFrame for each file in tables/. See also `sweep` and `run`."""
+    """The results of a study. `tables` has a DataFrame for each file in tables/. See also `sweep` and `run`."""
 
     def __init__(self, folder: Path) -> None:
         stored = Tables(folder)
@@ -52,7 +52,7 @@ class Results:
         )
 
     def sweep(self, case: str | None = None) -> "xarray.Dataset":
-        """Each run's numbers over `scheme`, `spacing` and the keys that the case sweeps.
+        """Return each run's numbers over `scheme`, `spacing` and the keys that the case sweeps.
 
         A run that a key does not touch, such as `hirota` in a sweep of `time.step`, stands at each of its values.
         """
@@ -67,22 +67,7 @@ class Results:
         if axes.duplicated().any():  # rows set a scheme's parameter, and the baseline is that scheme at another value
             own = [key for key in self._swept if key.startswith("scheme.") and runs[key].notna().any()]
             axes = axes.assign(**{key: runs[key] for key in own})
-        places, coordinates = {}, dict[Any, Any]()
-        for key, values in axes.items():
-            is_ordered = key != "spacing" and pd.api.types.is_numeric_dtype(values)
-            places[key], distinct = pd.factorize(values, sort=is_ordered)
-            coordinates[key] = distinct.tolist()
-            # A scheme whose parameter the tables give only for the baseline has its other runs at NaN.
-            unnamed = values.isna() & axes["scheme"].isin(axes["scheme"][values.notna()])
-            if str(key).startswith("scheme.") and unnamed.any():
-                places[key] = np.where(unnamed, len(distinct), places[key])
-                coordinates[key].append(np.nan)
-        shape = [len(values) for values in coordinates.values()]
-        if np.prod(shape, dtype=float) > _MOST_CELLS:
-            raise InputError(f"the runs of {name} are too far from a grid; use `tables`")
-        grid = np.full(shape, -1)
-        for number, place in enumerate(zip(*places.values(), strict=True)):
-            grid[tuple(slice(None) if index < 0 else index for index in place)] = number
+        coordinates, grid = _grid_of(axes, name)
         if "spacing" in axes and not np.allclose(runs["spacing"], axes["spacing"], rtol=1e-12, atol=0):
             runs = runs.assign(actual_spacing=runs["spacing"])
         variables = {}
@@ -94,7 +79,7 @@ class Results:
         return xarray.Dataset(variables, coordinates, {"case": name})
 
     def run(self, **chosen: Any) -> "xarray.Dataset":
-        """The stored run with these values of `scheme`, `case`, `spacing`, `row` and the swept keys.
+        """Open the stored run with these values of `scheme`, `case`, `spacing`, `row` and the swept keys.
 
         Give as many as tell it from the others. A key may go by its last word: `a` for `parameters.a`.
         """
@@ -124,8 +109,33 @@ class Results:
         return xarray.open_dataset(path, engine="netcdf4")
 
 
+def _grid_of(axes: pd.DataFrame, case: str) -> tuple[dict[Any, Any], Any]:
+    """Return the coordinates of a sweep, and an array over them with the number of the run at each point, or −1.
+
+    `axes` has a row for each run, with its value along each dimension.
+    """
+    places, coordinates = {}, dict[Any, Any]()
+    for key, values in axes.items():
+        is_ordered = key != "spacing" and pd.api.types.is_numeric_dtype(values)
+        places[key], distinct = pd.factorize(values, sort=is_ordered)
+        coordinates[key] = distinct.tolist()
+        # A scheme whose parameter the tables give only for the baseline has its other runs at NaN.
+        unnamed = values.isna() & axes["scheme"].isin(axes["scheme"][values.notna()])
+        if str(key).startswith("scheme.") and unnamed.any():
+            places[key] = np.where(unnamed, len(distinct), places[key])
+            coordinates[key].append(np.nan)
+    shape = [len(values) for values in coordinates.values()]
+    if np.prod(shape, dtype=float) > _MOST_CELLS:
+        raise InputError(f"the runs of {case} are too far from a grid; use `tables`")
+    grid = np.full(shape, -1)
+    for number, place in enumerate(zip(*places.values(), strict=True)):
+        # A run that has no value along a dimension stands at all of them.
+        grid[tuple(slice(None) if index < 0 else index for index in place)] = number
+    return coordinates, grid
+
+
 def _on_grid(cells: "pd.Series[Any]", grid: Any) -> Any:
-    """Where the grid has −1, there is no run."""
+    """Return a column's cells arranged on the grid. Where the grid has −1 there is no run, and so an empty cell."""
     if not pd.api.types.is_numeric_dtype(cells):
         return np.append(cells.to_numpy(object), "")[grid]
     if cells.notna().all() and grid.min() >= 0:
@@ -134,7 +144,10 @@ def _on_grid(cells: "pd.Series[Any]", grid: Any) -> Any:
 
 
 def _set_by_rows(cells: "pd.Series[Any]", grid: Any, dimensions: list[str]) -> tuple[list[str], Any]:
-    """The dimensions and values of a key that `rows` set. A derived value varies with other keys than `row` too."""
+    """Return the dimensions and values of a key that `rows` set.
+
+    It keeps only the dimensions along which it varies. A derived value may vary along others than `row`.
+    """
     codes, distinct = pd.factorize(cells)
     found, kept = np.append(codes, -1)[grid], list(dimensions)
     for dimension in [*(other for other in dimensions if other != "row"), "row"]:
@@ -149,6 +162,7 @@ def _set_by_rows(cells: "pd.Series[Any]", grid: Any, dimensions: list[str]) -> t
 
 
 def _key_called(typed: str, keys: list[str]) -> str:
+    """Return the key that the user means, who may give its last word, or write `_` for its dots."""
     found = [typed] if typed in keys else [key for key in keys if typed in (key.split(".")[-1], key.replace(".", "_"))]
     if len(found) > 1:
         raise InputError(f"{typed} may be {' or '.join(found)}; write it in full, as in **{{{found[0]!r}: …}}")
@@ -158,6 +172,8 @@ def _key_called(typed: str, keys: list[str]) -> str:
 
 
 def _equals(cells: "pd.Series[Any]", value: Any) -> "pd.Series[bool]":
+    """Tell which cells read like the value, or if none does, which equal it but for rounding."""
+
     def same(cell: Any) -> bool:
         try:
             return bool(abs(float(cell) - float(value)) <= 1e-12 * abs(float(cell)))

@@ -11,6 +11,7 @@ import pandas as pd
 
 from sgpipe.measures.definition import Table
 from sgpipe.measures.registry import built_in_tables
+from sgpipe.runs.older_releases import column_kind
 from sgpipe.study.columns import BY_RUN, MEASURE_NOTES, TABLES, YIELDING
 from sgpipe.support import files
 
@@ -18,9 +19,6 @@ from sgpipe.support import files
 _FORMULA_START = ("=", "+", "-", "@", "\t", "\r", "'")
 _TYPES = {"number": "float64", "count": "Int64", "truth": "boolean", "word": "str"}
 _INDEX = ".index.json"
-# Version 0.1 wrote no index. These of its columns were whole numbers, and these text even if they look like numbers.
-_FIRST_COUNTS = ("time.order", "winding", "steps", "branch")
-_FIRST_WORDS = ("scheme", "frame", "case", "run", "u", "u_t", "path")
 
 
 class Layout(NamedTuple):
@@ -160,9 +158,7 @@ def _guessed_layout(header: list[str], rows: list[list[str]], declared: Table) -
             [float(cell) for row in rows for cell in row[place : place + 1] if cell]
         except ValueError:
             return "word"
-        if column in (*_FIRST_WORDS, *declared.words):
-            return "word"
-        return "count" if column in _FIRST_COUNTS else "number"
+        return "word" if column in declared.words else column_kind(column) or "number"
 
     first = next((place for place, column in enumerate(header) if column in ("spacing", *declared.shown)), len(header))
     shown = [column for column in header[first:] if column not in (*declared.further, "run")]
