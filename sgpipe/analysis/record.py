@@ -109,7 +109,7 @@ class Record:
     @classmethod
     def from_plain(cls, plain: Plain) -> "Record":
         outcomes = {name: MeasureOutcome.from_plain(outcome) for name, outcome in plain["outcomes"].items()}
-        typed = {
+        typed: Plain = {
             "notices": tuple(Notice(*notice) for notice in plain["notices"]),
             "errors": ErrorNorms(*plain["errors"]) if plain["errors"] else None,
             "why_not_exact": Notice(*plain["why_not_exact"]) if plain["why_not_exact"] else None,
