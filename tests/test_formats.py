@@ -1,9 +1,13 @@
 """What a release stored must open, whole, in every later one."""
 
+import fcntl
 import json
+import os
 import re
 import shutil
 import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -30,6 +34,17 @@ def test_format_1_opens_and_still_means_the_same():
         assert new[name].values == pytest.approx(old[name].values, abs=1e-9)
     continued = sgpipe.solve("finite-difference", {"kind": "file", "path": FIXTURE}, spacing=old.spacing, **sizes)
     assert continued.u[0].values == pytest.approx(old.u[-1].values, abs=1e-12)
+
+
+@pytest.mark.parametrize("opener", ["open_netcdf", "open_with_xarray"])
+def test_opening_a_file_takes_no_lock(opener, tmp_path):
+    """Some cluster file systems have none. Here an exclusive lock on the file would refuse HDF5 its own."""
+    path = shutil.copy(FIXTURE, tmp_path)
+    program = f"from sgpipe.support import netcdf; assert netcdf.{opener}({path!r}).status == 'ok'"
+    environment = {name: value for name, value in os.environ.items() if name != "HDF5_USE_FILE_LOCKING"}
+    with Path(path).open("rb") as file:
+        fcntl.flock(file, fcntl.LOCK_EX)
+        subprocess.run([sys.executable, "-c", program], env=environment, check=True)
 
 
 def test_a_stored_run_is_the_dataset_compressed_and_documented(tmp_path):
