@@ -18,6 +18,7 @@ _LISTED_LINES = 6
 
 
 def _every_series(plan: Plan) -> list[tuple[str, ...]]:
+    """Return a row for each series: the runs that differ only in their spacing."""
     series = defaultdict(list)
     for run in (*plan.runs, *plan.references):
         values = ", ".join(f"{key}={value}" for key, value in run.columns.items())
@@ -41,6 +42,7 @@ def _by_case(runs: list[Run]) -> dict[str, list[Run]]:
 
 
 def _summed_up(plan: Plan) -> Iterator[str]:
+    """Yield a few lines for each case, in place of too many series."""
     for case, runs in _by_case(plan.runs).items():
         yield f"{case}: {count(len(runs), 'run')}"
         yield f"  schemes: {', '.join(dict.fromkeys(run.spec.scheme.name for run in runs))}"
@@ -50,7 +52,7 @@ def _summed_up(plan: Plan) -> Iterator[str]:
 
 
 def _remarks(plan: Plan) -> Iterator[tuple[Any, str]]:
-    """Each with what it is an instance of."""
+    """Yield each remark on the study after its kind, by which the many of one kind are cut short."""
     for case, runs in _by_case(plan.runs).items():
         for spec in {(run.spec.case.data_digest(), run.spec.problem.domain): run.spec for run in runs}.values():
             if text := spec.case.describe(spec.problem.domain):
@@ -69,6 +71,7 @@ def _remarks(plan: Plan) -> Iterator[tuple[Any, str]]:
 
 
 def check_lines(plan: Plan, everything: bool) -> Iterator[str]:
+    """Yield the listing of the runs, and the remarks on them."""
     series = _every_series(plan)
     if everything or len(series) <= _LISTED_SERIES:
         yield aligned(("scheme", "case", "swept values" if plan.swept else "", "actual spacings (N)"), series)
@@ -84,7 +87,7 @@ def check_lines(plan: Plan, everything: bool) -> Iterator[str]:
 
 
 def needs(plan: Plan) -> Iterator[str]:
-    """The first line ends a sentence about the study."""
+    """Yield what the study needs in disk and time. The first line ends a sentence about the study."""
     runs = [*plan.runs, *plan.references]
     references = f" and {len(plan.references):,} for reference" if plan.references else ""
     size = size_text(sum(resources.disk_bytes(run.spec) for run in runs))

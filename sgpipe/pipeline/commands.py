@@ -132,7 +132,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _study_first(words: list[str]) -> list[str]:
-    """`run --cores 2 study.yaml` means `run study.yaml --cores 2`."""
+    """Move the study before the flags, so that `run --cores 2 study.yaml` means `run study.yaml --cores 2`."""
     studies = [index for index, word in enumerate(words) if word.endswith((".yaml", ".yml"))]
     if words[:1] == ["run"] and studies and words[1].startswith("-"):
         words.insert(1, words.pop(studies[-1]))
@@ -140,6 +140,7 @@ def _study_first(words: list[str]) -> list[str]:
 
 
 def dispatch(argv: Sequence[str] | None = None) -> int:
+    """Run the command that the words name, and return its exit code."""
     arguments = _parser().parse_args(_study_first(list(sys.argv[1:] if argv is None else argv)))
     try:
         return int(arguments.action(arguments))

@@ -18,12 +18,14 @@ _STAGES = {"verify": "checking the schemes", "aggregate": "making the tables", "
 
 
 def register() -> str:
-    """Returns the name for `--logger`."""
+    """Register this plugin with Snakemake, and return its name for `--logger`."""
     LoggerPluginRegistry().register_plugin(f"{logger_plugin_module_prefix}sgpipe", sys.modules[__name__])
     return "sgpipe"
 
 
 class LogHandler(LogHandlerBase):
+    """Shows the progress of a study in place of Snakemake's own messages. Snakemake requires this name."""
+
     writes_to_stream = has_filter = has_formatter = True
     writes_to_file = needs_rulegraph = False
 
@@ -65,6 +67,7 @@ class LogHandler(LogHandlerBase):
         threading.Thread(target=self._follow, daemon=True).start()
 
     def _follow(self) -> None:
+        """Keep the line of progress up to date, in a thread of its own."""
         while not self._over.wait(0.5 if self._in_place else 2):
             with self.lock or threading.RLock():
                 line = self._line()

@@ -27,7 +27,7 @@ class _StartedStudies(logging.Handler):
 
 
 def _profile(name: str, *folders: Path) -> str | None:
-    """The first that really is one. Snakemake would stop at any folder of that name, such as one of Slurm's logs."""
+    """Find the first profile of this name. Snakemake would stop at any such folder, even one of Slurm's logs."""
     from snakemake.cli import get_profile_dir
 
     places = (folder / name for folder in folders)
@@ -35,7 +35,7 @@ def _profile(name: str, *folders: Path) -> str | None:
 
 
 def _with_profiles(words: list[str]) -> list[str]:
-    """A user's own profile wins over a shipped one."""
+    """Return the flags with the path of each profile. A user's own profile wins over a shipped one."""
     from snakemake.common import get_appdirs
 
     flags = [part for word in words for part in (word.split("=", 1) if word.startswith("--profile=") else [word])]
@@ -49,6 +49,7 @@ def _with_profiles(words: list[str]) -> list[str]:
 
 
 def _parsed(flags: list[str]) -> tuple[Any, Any]:
+    """Return Snakemake's parser, and what it makes of the flags."""
     from snakemake import cli
     from snakemake.common.argparse import ArgumentParser
 
@@ -65,6 +66,7 @@ def _parsed(flags: list[str]) -> tuple[Any, Any]:
 
 
 def drive(study: Path, flags: list[str]) -> bool:
+    """Run Snakemake on the study in this process, and tell whether it succeeded."""
     from snakemake import cli
     from snakemake.utils import available_cpu_count
 

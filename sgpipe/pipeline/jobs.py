@@ -20,6 +20,7 @@ from sgpipe.support.imports import hidden
 
 
 def resolve(order: str, study: str, marker: str) -> None:
+    """Write the resolved study, and the marker that says which stored plan belongs to it."""
     from sgpipe.pipeline.folder import retire_report
 
     retire_report(Path(study).parent)
@@ -30,6 +31,7 @@ def resolve(order: str, study: str, marker: str) -> None:
 
 
 def solve(order: str, attempt: str = "1", marker: str = "") -> int:
+    """Solve the runs of a batch that are not there yet, write its marker, and return the exit code."""
     from sgpipe.pipeline.batch_job import BatchJob
 
     code = BatchJob(order, int(attempt)).run()
@@ -39,6 +41,7 @@ def solve(order: str, attempt: str = "1", marker: str = "") -> int:
 
 
 def verify(order: str, output: str) -> None:
+    """Check the schemes against mathematics, and write the rows of the table `verification`."""
     from sgpipe.schemes import registry
     from sgpipe.verification import checks
 
@@ -51,6 +54,7 @@ def verify(order: str, output: str) -> None:
 
 
 def aggregate(study: str, workers: str, scheduler: str, *verifications: str) -> None:
+    """Make the tables from the runs."""
     from sgpipe.analysis.aggregate import aggregate
     from sgpipe.pipeline.folder import retire_report
 
@@ -59,6 +63,7 @@ def aggregate(study: str, workers: str, scheduler: str, *verifications: str) -> 
 
 
 def figures(study: str, workers: str) -> None:
+    """Make the figures and the report from the tables."""
     with hidden("scipy"):  # which it wants for statistics that no figure shows
         import seaborn  # noqa: F401
     from sgpipe.report.publish import publish
@@ -73,7 +78,7 @@ _JOBS: dict[str, Callable[..., int | None]] = {
 
 
 def _argument(word: str) -> str:
-    """`-` is standard input, which no limit on arguments binds. Snakemake drops an empty word, so `:` may lead one."""
+    """Read a word of the command, where `-` is standard input. Snakemake drops an empty word, so `:` may lead one."""
     return sys.stdin.read() if word == "-" else word.removeprefix(":")
 
 

@@ -1,4 +1,4 @@
-"""`sgpipe run`: Snakemake, in a process of its own."""
+"""Starting Snakemake for `sgpipe run` in a process of its own, and passing signals on to it."""
 
 import signal
 import subprocess
@@ -14,7 +14,7 @@ _SECONDS_TO_STOP = 60
 
 
 def launch(study: Path, snakemake_flags: list[str], relay: Callable[[str], Any] | None = None) -> int:
-    """Returns the exit code. `relay` gets each line of output in place of the terminal."""
+    """Run a study, and return the exit code. `relay` gets each line of output in place of the terminal."""
     command = [sys.executable, "-X", "utf8", "-m", "sgpipe.pipeline.driver", str(study), *snakemake_flags]
     pipes: dict[str, Any] = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT} if relay else {}
     # The new process inherits this, and so holds back a Ctrl-C until it can take one without a traceback.
@@ -37,7 +37,7 @@ def launch(study: Path, snakemake_flags: list[str], relay: Callable[[str], Any] 
 
 @contextmanager
 def _stopping(process: "subprocess.Popen[str]") -> Iterator[list[int]]:
-    """Passes a signal on. Snakemake alone would wait for its jobs; told to stop, they save their checkpoints."""
+    """Pass a signal on to Snakemake and to its jobs, which then save checkpoints. It alone would wait for them."""
     stops: list[int] = []
     jobs: list[Any] = []
 

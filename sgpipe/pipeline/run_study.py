@@ -1,4 +1,4 @@
-"""A whole study from Python."""
+"""Running a whole study from Python."""
 
 import os
 import sys
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 
 def _plain(value: Any) -> Any:
-    """Arrays, ranges and paths as a study file would have them."""
+    """Return the data with arrays, ranges and paths as a study file would have them."""
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
     if hasattr(value, "columns") and hasattr(value, "to_dict"):  # a DataFrame of rows

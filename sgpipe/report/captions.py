@@ -1,4 +1,4 @@
-"""What the figures and tables of every study show. A measure's file has the captions of its own."""
+"""The captions of the figures and tables that every study has. A measure's file has the captions of its own."""
 
 FIGURES = {
     "convergence": "Max-norm error of u at the end of the run. Grey lines have the slopes written beside "

@@ -1,4 +1,4 @@
-"""Reading a stored run for a picture: in strides, and averaged down to what a page can show."""
+"""The energy density of a stored run for a picture: read in strides, and averaged down to what a page can show."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -31,7 +31,7 @@ class Density(NamedTuple):
         return bool(self.interval > _SLOWEST_SAMPLING)
 
     def within(self, edges: Array) -> Array:
-        """Means over other cells; NaN beyond the domain."""
+        """Return the means over the cells with these edges, and NaN beyond the domain."""
         sums = np.pad(np.cumsum(self.values * np.diff(self.edges), axis=1), ((0, 0), (1, 0)))
         inside = edges.clip(self.edges[0], self.edges[-1])
         widths = np.where(np.diff(inside) > 0, np.diff(inside), np.nan)
@@ -39,13 +39,14 @@ class Density(NamedTuple):
 
 
 def energy_density(run: Any, index: int) -> Array:
-    """Differences over single links, since centred ones miss the shortest waves."""
+    """Return the density at one snapshot, from differences over single links; centred ones miss the shortest waves."""
     u, u_t, density = run["u"][index], run["u_t"][index], FRAMES[run.frame].energy_density
     slopes = np.pad(np.diff(u) / run.spacing, 1, "edge")
     return (density(u, u_t, slopes[:-1]) + density(u, u_t, slopes[1:])) / 2
 
 
 def read_density(run: Any) -> Density:
+    """Read the density of an open run file, from as many snapshots as a picture needs."""
     x, t = run["x"][:], run["t"][:]
     rows = min(len(t), _TIMES)
     stride = max(1, len(t) // max(rows, min(4 * rows, _VALUES_READ // len(x))))
@@ -59,7 +60,7 @@ def read_density(run: Any) -> Density:
 
 
 def active_cells(densities: Sequence[Density], most: int) -> Array:
-    """The edges of cells that cover the stretch in which anything happens, and are no finer than the sites."""
+    """Return the edges of cells that cover the stretch in which anything happens, and are no finer than the sites."""
     ends = []
     for density in densities:
         excess = np.abs(density.values - np.median(density.values)).max(axis=0)
@@ -75,7 +76,7 @@ def active_cells(densities: Sequence[Density], most: int) -> Array:
 
 
 def density_colours(pictures: Sequence[Array]) -> Colours:
-    """Logarithmic, so that faint radiation shows beside a soliton."""
+    """Return logarithmic colours, so that faint radiation shows beside a soliton."""
     top = max(float(np.nanmax(values)) for values in pictures) or 1.0
     colormap = seaborn.cubehelix_palette(start=0.5, rot=-0.75, hue=1.2, light=1, dark=0.05, as_cmap=True)
     return Colours(Scale("energy density", _FAINTEST * top, top, log=True), colormap.with_extremes(bad=colormap(0)))

@@ -21,6 +21,8 @@ from sgpipe.support import files
 
 
 class DrawnFigure(NamedTuple):
+    """A figure that has been written, as the page needs to know it."""
+
     name: str
     caption: str
     files: list[str]
@@ -29,7 +31,7 @@ class DrawnFigure(NamedTuple):
 
 
 def sheets(study: ReportedStudy, refines: bool) -> list[Sheet]:
-    """The main figure comes first: convergence for a refinement, and otherwise what the study measures."""
+    """Return the study's figures, the main one first: convergence for a refinement, or else what it measures."""
     measured, errors = list(measures.sheets(study)), list(refinement.errors(study))
     measured.sort(key=lambda sheet: not sheet.varies)
     stepped = list(refinement.time_errors(study))
@@ -50,7 +52,7 @@ def _with_caveat(sheet: Sheet) -> Sheet:
 
 
 def _named(every: list[Sheet], foreign: set[str]) -> Iterator[Sheet]:
-    """No figure takes the name of another, or of a file of the user's."""
+    """Give each sheet a file name that neither another sheet nor a file of the user's has."""
     taken = {name.casefold() for name in foreign}
     for sheet in every:
         stem = re.sub(r"[^\w-]+", "-", sheet.name).strip("-")[:60] or "figure"
@@ -61,6 +63,7 @@ def _named(every: list[Sheet], foreign: set[str]) -> Iterator[Sheet]:
 
 
 def _draw(settings: FigureSettings, keys: list[str], sheet: Sheet) -> tuple[DrawnFigure, dict[str, bytes]]:
+    """Draw one sheet, and return it with the content of each of its files."""
     with drawn(sheet, settings) as figure:
         image = pixels_of(figure)
         contents = {f"{sheet.name}.{form}": encoded(figure, form, image) for form in settings.formats}
@@ -71,6 +74,7 @@ def _draw(settings: FigureSettings, keys: list[str], sheet: Sheet) -> tuple[Draw
 
 
 def draw_figures(study: ReportedStudy, chosen: list[Sheet], workers: int) -> list[DrawnFigure]:
+    """Draw the sheets into figures/, and remove the figures of ours that the study no longer has."""
     folder, target = study.folder, study.folder / outputs.FIGURES
     target.mkdir(exist_ok=True)
     before, ours = manifest.read(folder), {path.name for path in manifest.promised(folder)}

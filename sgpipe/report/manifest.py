@@ -11,6 +11,7 @@ Manifest = dict[str, list[str]]  # the files of each figure
 
 
 def read(folder: Path) -> Manifest | None:
+    """Return the files of each figure that was drawn last, or None if the list is missing or damaged."""
     try:
         listed = json.loads((folder / outputs.FIGURE_INDEX).read_bytes())
         # Version 0.1 kept a figure's kind in place of its files.
@@ -25,5 +26,5 @@ def write(folder: Path, manifest: Manifest) -> None:
 
 
 def promised(folder: Path) -> list[Path]:
-    """The files of the figures that were drawn last."""
+    """Return the paths of the files of the figures that were drawn last."""
     return [folder / outputs.FIGURES / file for own in (read(folder) or {}).values() for file in own]

@@ -27,6 +27,7 @@ _DOUBTFUL = ["unexpected", "unreliable", "failed"]
 
 
 def _table(study: ReportedStudy, name: str, caption: str) -> dict[str, Any]:
+    """Return a table as the page's template takes it, cut down to an even selection of its rows."""
     table, layout, labels = study.tables[name], study.tables.layouts[name], study.settings.labels
     if name == "verification":
         table = table[table["status"] != "not-applicable"]
@@ -46,6 +47,7 @@ def _table(study: ReportedStudy, name: str, caption: str) -> dict[str, Any]:
 
 
 def _figures(figures: list[DrawnFigure]) -> list[dict[str, Any]]:
+    """Return the figures as the template takes them. Those beyond the page's size are only linked."""
     shown, room = [], _IMAGE_BYTES
     for figure in figures:
         room -= len(figure.preview)
@@ -56,6 +58,7 @@ def _figures(figures: list[DrawnFigure]) -> list[dict[str, Any]]:
 
 
 def page(study: ReportedStudy, findings: Findings, figures: list[DrawnFigure]) -> str:
+    """Return the text of report.html."""
     own = {name: layout.caption for name, layout in study.tables.layouts.items() if layout.measure}
     described = {name: caption for name, caption in (own | captions.TABLES).items() if caption}
     tables = [_table(study, name, text) for name, text in described.items() if len(study.tables.get(name, ()))]
@@ -65,7 +68,7 @@ def page(study: ReportedStudy, findings: Findings, figures: list[DrawnFigure]) -
     return environment.get_template("page.html").render(
         plan=plan,
         count=count,
-        cases=len({run.case for run in plan.runs}),
+        cases=len(plan.shapes),
         label=study.label,
         study=plan.text if len(plan.text) <= _STUDY_CHARACTERS else f"{plan.text[:_STUDY_CHARACTERS]}\n…",
         findings=findings,
@@ -77,6 +80,7 @@ def page(study: ReportedStudy, findings: Findings, figures: list[DrawnFigure]) -
 
 
 def _write_previews(folder: Path, figures: list[DrawnFigure]) -> None:
+    """Write a small picture and a caption of each figure, for Snakemake's own report."""
     files.remove_leftovers(folder)
     with files.atomic(folder) as temporary:
         temporary.mkdir()
@@ -86,6 +90,7 @@ def _write_previews(folder: Path, figures: list[DrawnFigure]) -> None:
 
 
 def publish(resolved_study: Path, workers: int) -> None:
+    """Make the report of the results folder that holds this resolved study."""
     study = ReportedStudy(resolved_study.parent)
     folder, refines = study.folder, accuracy.refines(study)
     figures = draw_figures(study, sheets(study, refines), workers)

@@ -1,4 +1,4 @@
-"""What the figures, the findings and the page are made from, read once."""
+"""The finished study from which the figures, the findings and the page are made."""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -37,12 +37,13 @@ class ReportedStudy:
 
     @cached_property
     def styles(self) -> Styles:
+        """The look of each scheme, in the order of the legend."""
         integrable = {name: registry.is_integrable(scheme) for name, scheme in self.plan.schemes.items()}
         names = sorted(integrable, key=lambda name: (not integrable[name], name))
         return {name: scheme_style(name, integrable[name], self.settings.labels) for name in names}
 
     def rows(self, name: str) -> pd.DataFrame:
-        """A table, with the sweep's dimensions that only the plan knows."""
+        """Return a table, with the dimensions of the sweep that only the plan knows: the asked spacing and the row."""
         table = self.tables[name]
         if "run" not in table:
             return table.assign(**{ASKED_SPACING: table["spacing"]})
@@ -79,7 +80,7 @@ class ReportedStudy:
         return [self.plan.shapes[case] for case in (rows["case"].unique() if "case" in rows else self.plan.shapes)]
 
     def label(self, name: str, otherwise: str = "") -> str:
-        """What the user wants printed for a name. A parameter may go by its bare name."""
+        """Return what the user wants printed for a name. A parameter may go by its bare name."""
         labels, short = self.settings.labels, name.partition(".")[2]
         if name not in self.plan.swept or not short or name.startswith("time."):
             return labels.get(name) or otherwise or _NAMES.get(name, name)
@@ -87,11 +88,12 @@ class ReportedStudy:
         return labels.get(name) or labels.get(short) or otherwise or (short if is_clear else name)
 
     def setting(self, key: str, value: Any) -> str:
+        """Return "key = value" for a title, with spaces at which no line breaks."""
         text = f"{value:.3g}" if key in _NAMES else exact(value)
         return f"{self.label(key)}\xa0=\xa0{shortened(text)}"
 
     def name(self, row: Mapping[Any, Any]) -> str:
-        """Of the run or the series that a row belongs to."""
+        """Return the name of the run or the series that a row of a table belongs to."""
         shape = self.plan.shapes.get(row.get("case", ""))
         axes = [dimension.key for dimension in shape.dimensions] if shape else []
         keys = [key for key in self.plan.swept if key in axes or "row" in axes or not axes]

@@ -31,6 +31,7 @@ _X = Axis("x", "x")
 
 @contextmanager
 def opened(path: Path) -> Iterator[Any]:
+    """Open a run's file, or raise InputError if it holds nothing to draw."""
     files.require_file(path)
     try:
         with storage.open_run(path) as run:
@@ -47,7 +48,7 @@ def _title(run: Any) -> tuple[str, ...]:
 
 
 def _profile(x: Array, values: Array, edges: Array) -> tuple[Array, Array]:
-    """Within the edges. Of many sites, the least and the greatest value of each group keep the outline."""
+    """Return the points within the edges. Of many sites, only the extremes of each group are kept."""
     inside = (edges[0] <= x) & (x <= edges[-1])
     x, values = x[inside], values[inside]
     if len(x) <= _POINTS:
@@ -58,6 +59,7 @@ def _profile(x: Array, values: Array, edges: Array) -> tuple[Array, Array]:
 
 
 def _profiles(run: Any, edges: Array, title: tuple[str, ...]) -> Panel:
+    """Return a panel of u at a few times."""
     t, x = run["t"][:], run["x"][:]
     chosen = {f"t = {t[index]:.4g}": index for index in spread(range(len(t)), _PROFILES)}
     colours = seaborn.color_palette("flare", len(chosen))
@@ -68,7 +70,8 @@ def _profiles(run: Any, edges: Array, title: tuple[str, ...]) -> Panel:
 
 
 def _invariants(run: Any, title: tuple[str, ...]) -> Panel:
-    less = " less work" * ("work" in run.variables)
+    """Return a panel of the largest change of each invariant up to each time."""
+    less = " less work" if "work" in run.variables else ""
     series = {_INVARIANTS[name] + less: (run["t_sample"][:], v) for name, v in relative_changes(run).items()}
     if "lax_drift" in run.variables:
         series["monodromy trace"] = run["t"][:], run["lax_drift"][:]
@@ -83,10 +86,11 @@ def _invariants(run: Any, title: tuple[str, ...]) -> Panel:
 
 
 def run_sheet(run: Any) -> Sheet:
+    """Return the figure of one run: its invariants, its profiles and its energy density."""
     density = read_density(run)
     edges = active_cells([density], _CELLS)
     values, title = density.within(edges), _title(run)
-    sparse = [f"undersampled: every {density.interval:.3g} in t"] * density.is_undersampled
+    sparse = [f"undersampled: every {density.interval:.3g} in t"] if density.is_undersampled else []
     centres = (edges[1:] + edges[:-1]) / 2
     picture = Picture((*title, "energy density", *sparse), {}, centres, density.t, values, density_colours([values]))
     panels = [_invariants(run, (*title, "invariants")), _profiles(run, edges, (*title, "profiles")), picture]
@@ -100,7 +104,7 @@ def movie_of(
     pixels: float = 16,
     frames: int = 120,
 ) -> bytes:
-    """A GIF of runs side by side, which have the same times."""
+    """Return a GIF of runs side by side, which must have the same times."""
     t = runs[0]["t"][:]
     shown, edges = spread(range(len(t)), frames), active_cells([read_density(run) for run in runs], _CELLS)
     strips: list[list[Panel]] = []
@@ -140,7 +144,7 @@ def movie_of(
 
 
 def plot(run: Path, output: Path | None = None, movie: bool = False) -> Path:
-    """Returns the file that it wrote. The ending of `output` chooses the format."""
+    """Draw a run, and return the file that was written. The ending of `output` chooses the format."""
     output = output or Path(f"{run.stem}.{'gif' if movie else 'png'}")
     form = output.suffix.lower().removeprefix(".")
     if form not in (("gif",) if movie else ("gif", *FORMATS)):

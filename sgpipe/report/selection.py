@@ -12,22 +12,23 @@ from sgpipe.study.shape import SEED
 
 T = TypeVar("T")
 Title = tuple[str, ...]
-Part = tuple[Title, pd.DataFrame]
+Part = tuple[Title, pd.DataFrame]  # some rows of a table, with the words that say which
 
 
 def spread(items: Sequence[T], most: int) -> list[T]:
-    """At most `most` items, evenly from the first to the last."""
+    """Select at most `most` items, evenly from the first to the last."""
     return [items[i] for i in np.unique(np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int))]
 
 
 def cases(study: ReportedStudy, rows: pd.DataFrame, most: int = 12) -> list[Part]:
+    """Return the rows of each case, or of an even selection of the cases."""
     if "case" not in rows:
         return [((), rows)] if len(rows) else []
     return [((study.label(case),), rows[rows["case"] == case]) for case in spread(rows["case"].unique(), most)]
 
 
 def variants(study: ReportedStudy, part: Part, keys: Sequence[str], most: int) -> Iterator[Part]:
-    """The rows for each combination of these keys' values, or for an even selection of them.
+    """Yield the rows for each combination of these keys' values, or for an even selection of them.
 
     A run that a sweep does not touch, such as a rival of a scheme with a parameter, is in all of them.
     """
@@ -46,6 +47,7 @@ def variants(study: ReportedStudy, part: Part, keys: Sequence[str], most: int) -
 
 
 def _settings(study: ReportedStudy, values: dict[str, Any], rows: pd.DataFrame) -> Iterator[str]:
+    """Yield the parts of a title for these values. A row is named by the first values that it sets."""
     for key, value in values.items():
         if key == "row":
             own = [c for c in study.plan.swept if c not in study.axes(rows) and given(rows[c]).all()]
@@ -57,13 +59,13 @@ def _settings(study: ReportedStudy, values: dict[str, Any], rows: pd.DataFrame) 
 
 
 def finest(study: ReportedStudy, rows: pd.DataFrame) -> pd.DataFrame:
-    """The run at the finest spacing of each series."""
+    """Select the run at the finest spacing of each series."""
     series = ["scheme", "case", *study.axes(rows)]
     return rows.sort_values("spacing", kind="stable").drop_duplicates(series).sort_index()
 
 
 def is_ensemble(study: ReportedStudy, rows: pd.DataFrame) -> bool:
-    """Whether some of these runs differ in nothing but their seed."""
+    """Tell whether some of these runs differ in nothing but their seed."""
     if "run" not in rows or SEED not in rows:
         return False
     runs = rows["run"].unique()
@@ -71,7 +73,7 @@ def is_ensemble(study: ReportedStudy, rows: pd.DataFrame) -> bool:
 
 
 def apart_by_seeds(study: ReportedStudy, rows: pd.DataFrame) -> tuple[pd.DataFrame, list[pd.DataFrame]]:
-    """The rows of all cases without an ensemble, and those of each case that has one."""
+    """Return the rows of all cases without an ensemble, and then those of each case that has one."""
     if not is_ensemble(study, rows):
         return rows, []
     seeded = {case: part for case, part in rows.groupby("case", sort=False) if is_ensemble(study, part)}
@@ -79,7 +81,7 @@ def apart_by_seeds(study: ReportedStudy, rows: pd.DataFrame) -> tuple[pd.DataFra
 
 
 def averaged(study: ReportedStudy, rows: pd.DataFrame, columns: list[str], within: Sequence[str] = ()) -> pd.DataFrame:
-    """The mean of each ensemble with its standard error, and how many seeds gave a value."""
+    """Replace the rows of each ensemble with their mean, its standard error, and how many seeds gave a value."""
     if not is_ensemble(study, rows):
         return rows
     rows = rows.reset_index(drop=True)

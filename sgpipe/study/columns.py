@@ -1,4 +1,4 @@
-"""The tables that every study has, and which names that leaves to its measures. docs/tables.md describes them."""
+"""The tables that every study has, and the names that they leave to its measures. docs/tables.md describes them."""
 
 from collections.abc import Mapping
 
@@ -69,19 +69,25 @@ _LABELS = (
 
 
 def table_names(measures: Mapping[str, SelectedMeasure]) -> list[str]:
-    """The tables that are known before anything runs."""
+    """Return the names of the tables that are known before anything runs."""
     return list(dict.fromkeys([*TABLES, *(name for chosen in measures.values() for name in chosen.tables)]))
 
 
 def taken_columns(table: str, swept: list[str]) -> set[str]:
-    """What a measure cannot call a column. Those of measures.csv stand beside all others of a run in summary.nc."""
+    """Return the names that a measure cannot give to a column of this table.
+
+    In summary.nc, the columns of measures.csv stand beside all other columns of a run, so they must differ from those.
+    """
     beside = [TABLES[name] for name in BY_RUN if name in TABLES and table in BY_RUN]
     columns = {column for other in beside for column in (*other.shown, *other.further)}
     return {*_LABELS, *swept, *columns.difference(YIELDING)}
 
 
 def check_names(measures: Mapping[str, SelectedMeasure], swept: list[str]) -> None:
-    """A measure that declares nothing may give a column or a table of its own name."""
+    """Raise InputError if a measure wants the name of a table or a column that the study has already.
+
+    A measure that declares nothing may give a column or a table of its own name.
+    """
     tables = {name.casefold() for name in (*TABLES, "measures", "measure_notes")}
     columns = taken_columns("measures", swept)
     for name, chosen in sorted(measures.items(), key=lambda item: item[1].plugin is not None):

@@ -24,6 +24,8 @@ _TYPOGRAPHY = str.maketrans({"“": '"', "”": '"', "„": '"', "‘": "'", "�
 
 @dataclass
 class Document:
+    """The unvalidated content of a study, with what is needed to point at a mistake in it."""
+
     data: Any
     path: Path | None = None
     lines: dict[tuple[str, ...], int] = field(default_factory=dict)
@@ -37,13 +39,13 @@ class Document:
             self.default_name = "default" if self.path.stem == "config" else self.path.stem
 
     def locate(self, error: InputError) -> InputError:
-        """The error, with the file and the line of the nearest key that the file has."""
+        """Return the error with the file's name, and the line of the nearest key that the file has."""
         key = _folded(error.key)
         line = next((self.lines[key[:n]] for n in range(len(key), 0, -1) if key[:n] in self.lines), None)
         return InputError(f"{self.path or 'the study'}{f', line {line}' if line else ''}: {error}{self.hint}")
 
     def override(self, values: Mapping[str, Any]) -> None:
-        """As `--config` does."""
+        """Lay the values of `--config` over the study's own."""
         if values and isinstance(self.data, Mapping):
             keys = [*Study.model_fields, *SHARED_KEYS]
             try:
@@ -58,10 +60,13 @@ class Document:
 
 
 def _folded(key: KeyPath) -> tuple[str, ...]:
+    """Return the key in one spelling, whatever its letter case and its dashes."""
     return tuple(str(part).lower().replace("-", "_") for part in key)
 
 
 class _Loader(yaml.SafeLoader):
+    """A YAML loader that refuses deep nesting before Python's stack overflows."""
+
     depth = 0
 
     def compose_node(self, parent: Any, index: Any) -> Any:
@@ -73,6 +78,7 @@ class _Loader(yaml.SafeLoader):
 
 
 def read_document(path: Path) -> Document:
+    """Read a study file, forgiving what word processors and Markdown do to pasted text."""
     text = read_text(path, limits.STUDY_BYTES).translate(_TYPOGRAPHY)
     text = re.sub(r"(?m)^```.*$", "", text)  # a study pasted with its Markdown fence
     document = Document(None, path)
@@ -97,7 +103,7 @@ def read_document(path: Path) -> Document:
 
 
 def read_value(text: str) -> Any:
-    """One value, as it would be read in a study file."""
+    """Read one value as it would be read in a study file."""
     try:
         root = yaml.compose(text.translate(_TYPOGRAPHY), _Loader)
     except yaml.YAMLError:
@@ -106,6 +112,8 @@ def read_value(text: str) -> Any:
 
 
 class _DataBuilder:
+    """Turns YAML nodes into dicts, lists and text, and notes the line of each key."""
+
     def __init__(self, lines: dict[tuple[str, ...], int]) -> None:
         self._lines = lines
         self._values = 0

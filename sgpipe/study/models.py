@@ -81,7 +81,7 @@ class FigureSettings(Model):
 
 
 def safe_name(name: Any) -> str:
-    """Names become folders and parts of commands."""
+    """Return the name of a study or a case, or raise InputError if it cannot be a folder and part of a command."""
     text = str(name)
     # The vowel signs and accents of many scripts are no letters to `\w`.
     marks = {c for c in text[1:] if unicodedata.category(c) in ("Mn", "Mc") or c in "\u200c\u200d"}

@@ -1,4 +1,4 @@
-"""One case of a study, to the points of its sweep."""
+"""The sweep of one case: each combination of its swept values and rows, read as a validated point."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -21,20 +21,22 @@ _OUTSIDE_THE_CASE = ("time", "spacing", "scheme")
 
 @dataclass(frozen=True)
 class SweepPoint:
-    """One problem, and the ways in which to solve it."""
+    """One case in one setting, with the grids and the keys of `time` on which it is to be solved."""
 
     case: Case
     setting: Setting
     times: list[Variant[Time]]
     grids: dict[int, float]  # from N to the spacing that was asked for
     scheme_parameters: dict[str, Any]  # which a row sets
-    columns: dict[str, Any]
-    row: int | None
+    columns: dict[str, Any]  # its swept values, without those of `time` and of schemes
+    row: int | None  # counted from 0
 
 
 class CaseSweep:
+    """The lists, ranges and rows of a case, from which it makes its points one by one."""
+
     def __init__(self, keys: Mapping[str, Any], spacings: list[Any], rows: list[SweepRow]) -> None:
-        """`keys` are those of the case, laid over the study's."""
+        """Find what is swept in `keys`, which are those of the case laid over the study's."""
         self._keys, self._spacings, self._rows = keys, spacings, rows
         ordered = dict(sorted(keys.items(), key=lambda item: (item[0] in SHARED_KEYS, item[0] != "length")))
         self._lists = swept_lists(ordered, ("kind", "time", *KINDS[keys["kind"]].unswept_keys))
@@ -49,13 +51,10 @@ class CaseSweep:
 
     @property
     def size(self) -> int:
-        """Runs for each scheme."""
+        """The number of runs for each scheme, before any is skipped."""
         lists = (*self._lists.values(), *self._time_lists.values())
-        return (
-            math.prod(map(len, lists))
-            * max(1, len(self._rows))
-            * (1 if "spacing" in self.set_by_rows else len(self._spacings))
-        )
+        spacings = 1 if "spacing" in self.set_by_rows else len(self._spacings)
+        return math.prod(map(len, lists)) * max(1, len(self._rows)) * spacings
 
     def points(self) -> Iterator[SweepPoint]:
         for values in combinations(self._lists):
@@ -75,7 +74,7 @@ class CaseSweep:
             keys = merged(keys, {"time": outside["time"]})
         case, setting, scope = read_case_and_setting(keys)
         # A value that this row leaves out is the case's own.
-        inherited = {path: _at(keys, path) for path in self._row_paths if path[0] not in _OUTSIDE_THE_CASE}
+        inherited = {path: _value_at(keys, path) for path in self._row_paths if path[0] not in _OUTSIDE_THE_CASE}
         with scope.opened():
             columns = columns_of(inherited | own, case.dump() | setting.dump()) if values else {}
             times = self._read_times(keys["time"], scope)
@@ -84,6 +83,7 @@ class CaseSweep:
         return SweepPoint(case, setting, times, grids, outside.get("scheme", {}), columns, row)
 
     def _read_times(self, mapping: dict[str, Any], scope: Scope) -> list[Variant[Time]]:
+        """Return each variant of `time`. Points share them, unless they use the point's own values."""
         if known := self._times.get(repr(mapping)):
             return known
         by_row = {path: mapping.get(path[1]) for path in self._row_paths if path[0] == "time"}
@@ -104,13 +104,14 @@ class CaseSweep:
         return found
 
 
-def _at(keys: Any, path: tuple[str, ...]) -> Any:
+def _value_at(keys: Any, path: tuple[str, ...]) -> Any:
     for key in path:
         keys = keys.get(key) if isinstance(keys, Mapping) else None
     return keys
 
 
 def _grids(spacings: list[Any], length: float) -> dict[int, float]:
+    """Map each number of sites to the spacing that asks for it, from coarse to fine."""
     seen: dict[int, float] = {}
     for index, given in enumerate(spacings):
         with located("spacings", index):

@@ -49,7 +49,7 @@ LIMITS = [
 
 
 def _with_expressions(node: Any, definitions: Schema) -> Any:
-    """Inlines references, drops titles, and lets a formula stand wherever a number may, and a number for text."""
+    """Inline references, drop titles, and let a formula stand wherever a number may, and a number for text."""
     if isinstance(node, list):
         return [_with_expressions(item, definitions) for item in node]
     if not isinstance(node, dict):
@@ -66,11 +66,12 @@ def _schema(model: type[Model]) -> Schema:
 
 
 def _either(original: Schema, *choices: Schema) -> Schema:
+    """Return a schema that allows any of the choices, and keeps the original's description and default."""
     return {key: original[key] for key in _ABOUT if key in original} | {"anyOf": list(choices)}
 
 
 def _swept(original: Schema) -> Schema:
-    """One value, a list or a range; and so for each entry of a mapping."""
+    """Allow one value, a list or a range here, and so for each entry of a mapping."""
     one = _swept_inside({key: value for key, value in original.items() if key not in _ABOUT})
     return _either(original, one, {"type": "array"}, _RANGE)
 
@@ -87,6 +88,7 @@ def _swept_inside(schema: Schema, unswept: Collection[str] = ()) -> Schema:
 
 
 def _with_single_values(model: type[Model]) -> Schema:
+    """Return the model's schema, in which one value may stand for a list of schemes, spacings or plugins."""
     schema = _schema(model)
     keys = schema["properties"]
     for key in {"schemes", "spacings", "plugins"} & keys.keys():
@@ -122,6 +124,7 @@ def study_schema() -> Schema:
 
 
 def _keys(model: type[Model], without: Collection[str] = ("kind",)) -> str:
+    """Return a Markdown table of the model's keys."""
     rows = []
     for name, field in model.model_fields.items():
         shown = isinstance(field.default, str | int | float)
@@ -172,6 +175,7 @@ def reference_page() -> str:
 
 
 def generated_files() -> dict[str, str]:
+    """Return the content of each generated file, by its path in the repository."""
     schema = json.dumps(study_schema(), indent=1, ensure_ascii=False) + "\n"
     return {"docs/configuration.md": reference_page(), "config/study.schema.json": schema}
 

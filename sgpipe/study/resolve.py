@@ -27,6 +27,8 @@ from sgpipe.support.validation import Model, known_keys
 
 @dataclass(frozen=True)
 class ListedScheme:
+    """A scheme that a study or a case lists, with each set of parameters that it is to run with."""
+
     scheme: type[Scheme]
     parameters: list[Variant[dict[str, float]]]
     is_named: bool = True  # rather than one of `all`
@@ -34,6 +36,8 @@ class ListedScheme:
 
 @dataclass(frozen=True)
 class ResolvedCase:
+    """A case of a study, with the schemes that run on it and its sweep."""
+
     name: str
     given: dict[str, Any]  # its own keys, properly spelt, with paths as seen from the working folder
     schemes: list[ListedScheme]
@@ -42,7 +46,7 @@ class ResolvedCase:
 
 
 def case_key(name: str, given: Mapping[str, Any], inner: KeyPath) -> KeyPath:
-    """Where in the study a value of this case comes from."""
+    """Return where in the study a value of this case comes from: the case itself, or the keys that all cases share."""
     if not inner or inner[0] not in (*SHARED_KEYS, "spacings"):
         return ("cases", name, *inner)
     own = given.get(str(inner[0]))
@@ -52,13 +56,14 @@ def case_key(name: str, given: Mapping[str, Any], inner: KeyPath) -> KeyPath:
 
 
 def map_paths(value: Any, change: Any) -> Any:
-    """Of one path, or of a sweep over several."""
+    """Apply `change` to one path, or to each path of a sweep over several."""
     if isinstance(value, list | tuple):
         return [map_paths(item, change) for item in value]
     return change(os.fspath(value)) if isinstance(value, str | os.PathLike) else value
 
 
 def _map_ranges(value: Any, change: Callable[[Any], Any], depth: int = 0) -> Any:
+    """Apply `change` to each range among the options in `analyses`."""
     if isinstance(value, Mapping):
         if depth > 1 and is_range(value):
             return change(value)
@@ -67,14 +72,25 @@ def _map_ranges(value: Any, change: Callable[[Any], Any], depth: int = 0) -> Any
 
 
 def _with_ranges_spelt_out(analyses: Any) -> Any:
-    """In the options of `analyses`, a range is a list like any other."""
+    """Replace each range in the options of `analyses` with the list of its values."""
     ranges: list[Any] = []
     _map_ranges(analyses, ranges.append)
     limits.enforce(sum(map(count_values, ranges)), limits.OPTION_VALUES, "values in these ranges", "take fewer")
     return _map_ranges(analyses, range_values)
 
 
+def _check_scheme_columns(rows: list[SweepRow], schemes: list[ListedScheme]) -> None:
+    """Raise InputError unless each column `scheme.NAME` of the rows is a parameter that no list sweeps."""
+    unswept = {name for one in schemes for name in one.scheme.parameters if name not in one.parameters[0].columns}
+    for path in {path for row in rows for path in row.values if path[0] == "scheme"}:
+        if len(path) != 2 or path[1] not in unswept:
+            column = ".".join(path)
+            raise InputError(f"the column {column!r} is no unswept parameter of a scheme of this case", ("rows",))
+
+
 class ResolvedStudy:
+    """A study whose keys, plugins, schemes and measures are validated. Each point of a sweep is validated later."""
+
     def __init__(self, document: Document) -> None:
         self.file, self._folder = document.path, document.folder
         self.given = known_keys(document.data, [*Study.model_fields, *SHARED_KEYS])
@@ -107,7 +123,7 @@ class ResolvedStudy:
                 raise InputError(error.message, case_key(name, given, error.key)) from None
 
     def _from_here(self, path: str) -> str:
-        """A path of the study file as seen from the working folder, so that the two can move together."""
+        """Return a path of the study file as seen from the working folder, so that the two can move together."""
         given = self._folder / Path(path.replace("\\", "/")).expanduser()
         plain = Path(os.path.normpath(given))
         return os.path.relpath(plain if plain.exists() or not given.exists() else given.resolve())
@@ -118,11 +134,11 @@ class ResolvedStudy:
             if str(entry).lower() == "all":
                 continue
             with located(index):
-                choice = self._read_scheme(entry)
-                if choice.scheme in chosen:
-                    hint = "; sweep its parameters with a list" if choice.scheme.parameters else ""
-                    raise InputError(f"{choice.scheme.name} is listed twice{hint}")
-            chosen[choice.scheme] = choice
+                listed = self._read_scheme(entry)
+                if listed.scheme in chosen:
+                    hint = "; sweep its parameters with a list" if listed.scheme.parameters else ""
+                    raise InputError(f"{listed.scheme.name} is listed twice{hint}")
+            chosen[listed.scheme] = listed
         if len(chosen) < len(entries):
             chosen = {scheme: self._read_scheme(name, False) for name, scheme in self._available.items()} | chosen
         return list(chosen.values())
@@ -136,16 +152,23 @@ class ResolvedStudy:
         return ListedScheme(scheme, list(variants.values()), is_named)
 
     def _read_baseline(self, entry: Any) -> ListedScheme:
-        choice = self._read_scheme(entry)
-        if len(choice.parameters) > 1:
+        """Read the baseline. If it is a bare name, it takes the parameters with which that scheme is listed."""
+        listed = self._read_scheme(entry)
+        if len(listed.parameters) > 1:
             raise InputError("the baseline is one scheme, so it cannot sweep")
-        listed = [other for other in self._schemes if other.scheme is choice.scheme and len(other.parameters) == 1]
-        return listed[0] if listed and not isinstance(entry, Mapping) else choice
+        if not isinstance(entry, Mapping):
+            for other in self._schemes:
+                if other.scheme is listed.scheme and len(other.parameters) == 1:
+                    return other
+        return listed
 
     def _spelt(self, entry: Any) -> dict[str, Any]:
+        """Return the keys of a case in their proper spelling, with paths as seen from the working folder."""
         kind = kind_of(entry)
         given = known_keys(entry, [*KINDS[kind].model_fields, *Overrides.model_fields, *SHARED_KEYS]) | {"kind": kind}
-        paths = [*KINDS[kind].path_keys, *(() if isinstance(given.get("rows"), list | tuple) else ("rows",))]
+        paths = list(KINDS[kind].path_keys)
+        if not isinstance(given.get("rows"), list | tuple):
+            paths.append("rows")
         return given | {key: map_paths(given[key], self._from_here) for key in paths if key in given}
 
     def _read_case(self, name: str, given: dict[str, Any]) -> ResolvedCase:
@@ -155,18 +178,14 @@ class ResolvedStudy:
             schemes = self._read_schemes(overrides.schemes) if overrides.schemes else self._schemes
         spacings = overrides.spacings or self.settings.spacings
         rows = self._read_rows(overrides.rows, keys, spacings)
-        for key in {path[1:] for row in rows for path in row.values if path[0] == "scheme"}:
-            fixed = (c for c in schemes if key and key[0] in c.scheme.parameters and key[0] not in c.parameters[0][1])
-            if len(key) != 1 or not any(fixed):
-                column = ".".join(("scheme", *key))
-                raise InputError(f"the column {column!r} is no unswept parameter of a scheme of this case", ("rows",))
+        _check_scheme_columns(rows, schemes)
         sweep = CaseSweep(keys, spacings, rows)
-        self._runs += sweep.size * sum(len(choice.parameters) for choice in schemes)
+        self._runs += sweep.size * sum(len(listed.parameters) for listed in schemes)
         limits.enforce(self._runs, limits.RUNS, "runs or more in this study", "split it")
         return ResolvedCase(name, given, schemes, rows, sweep)
 
     def _read_rows(self, given: Any, keys: dict[str, Any], spacings: list[Any]) -> list[SweepRow]:
-        """A list under `parameters` is taken out of `keys`, since it means the same as `rows`."""
+        """Read a case's rows. A list under `parameters` means the same, and is taken out of `keys`."""
         model, source, prefix = KINDS[keys["kind"]], "rows", ""
         if isinstance(keys.get("parameters"), list | tuple):
             if given is not None:
@@ -191,17 +210,20 @@ class _Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[mi
         return True
 
     def resolve(self, kind: Any, value: Any, implicit: Any) -> Any:
-        """A study's scalars are read as text, so text that looks like a number needs no quotes."""
+        """Leave out the quotes around text that looks like a number, since a study's scalars are read as text."""
         tag = super().resolve(kind, value, implicit)
         return "tag:yaml.org,2002:str" if tag.endswith((":int", ":float", ":bool")) else tag
 
 
 def _as_text(value: Any) -> Any:
+    """Return the data with each scalar as the text that a study file would hold."""
     if isinstance(value, Mapping):
         return {str(key): _as_text(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_as_text(item) for item in value]
-    return None if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+    if value is None:
+        return None
+    return str(value).lower() if isinstance(value, bool) else str(value)
 
 
 def _defaults(model: type[Model]) -> dict[str, Any]:
@@ -210,13 +232,14 @@ def _defaults(model: type[Model]) -> dict[str, Any]:
 
 
 def _in_text_field(value: Any) -> Any:
-    """A number from Python, in the spelling that a formula gives it; that spelling is in the run's name."""
+    """Spell a number from Python as a formula would, since that spelling is in the run's name."""
     if isinstance(value, list | tuple):
         return [_in_text_field(item) for item in value]
     return repr(float(value)) if isinstance(value, int | float) else value
 
 
-def _case(case: ResolvedCase, folder: Path) -> dict[str, Any]:
+def _written_case(case: ResolvedCase, folder: Path) -> dict[str, Any]:
+    """Return the keys of a case with their defaults, and with paths as seen from `folder`."""
     model = KINDS[case.given["kind"]]
     entry = {"kind": case.given["kind"], **case.given}
     entry |= {key: value for key, value in _defaults(model).items() if key not in entry}
@@ -234,6 +257,7 @@ def _case(case: ResolvedCase, folder: Path) -> dict[str, Any]:
 
 
 def resolved_text(study: ResolvedStudy, folder: Path) -> str:
+    """Return the study as YAML, with its defaults filled in and its paths as seen from `folder`."""
     settings, time = study.settings, dict(study.shared["time"])
     if "integrator" not in time:
         time = {"integrator": Time.read({}).integrator, "order": Time.read({}).order} | time
@@ -248,7 +272,7 @@ def resolved_text(study: ResolvedStudy, folder: Path) -> str:
         "time": time if time.keys() & STEP_KEYS else time | {"tolerance": "auto"},
         "checkpoint": settings.checkpoint,
         "plugins": [os.path.relpath(path, folder) for path in study.plugins],
-        "cases": {case.name: _case(case, folder) for case in study.cases},
+        "cases": {case.name: _written_case(case, folder) for case in study.cases},
         "analyses": {name: chosen.options for name, chosen in study.measures.items()},
         "figures": settings.figures.model_dump(mode="json", exclude_none=True),
     }

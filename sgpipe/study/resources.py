@@ -1,4 +1,4 @@
-"""What a run needs, estimated from its size."""
+"""The disk, memory and time that a run needs, estimated from its size."""
 
 import math
 
@@ -11,18 +11,18 @@ _SAFETY = 10  # a queue kills a job that outlasts its request
 
 
 def _ring_sites(spec: RunSpec) -> int:
-    """A segment is solved on a mirrored ring, of twice or four times its length."""
+    """Return roughly how many sites are stepped. A segment's mirrored ring has twice or four times its own."""
     return spec.sites * (1 if spec.problem.domain.is_ring else 3)
 
 
 def disk_bytes(spec: RunSpec) -> int:
-    """Before compression."""
+    """Return the size of the run's file before compression."""
     states = 18 if spec.setting.every else 2  # a run that may be extended keeps its steppers
     return (16 * spec.sites + 150) * spec.problem.snapshots + 16 * states * _ring_sites(spec) + 60_000
 
 
 def scratch_bytes(spec: RunSpec) -> int:
-    """What a run takes beside its file while it is solved. A search for a step keeps its best pass too."""
+    """Return the disk that a run takes beside its file while it is solved. A search for a step keeps two passes."""
     return disk_bytes(spec) * (1 if spec.method.fixed_step else 2)
 
 
@@ -31,14 +31,16 @@ def memory_megabytes(spec: RunSpec) -> int:
 
 
 def seconds(spec: RunSpec) -> float:
-    """Of processor time, as it is likely to be. It must not depend on the machine, since it shapes the batches."""
-    each = spec.method.seconds_per_site_step
-    passes = (2.6 if spec.method.has_companion else 1) * (
-        1 if spec.method.fixed_step else 2 if spec.method.time_order > 4 else 20
-    )
-    per_site = each * passes * spec.method.expected_steps() + _SECONDS_PER_SITE_SNAPSHOT * spec.problem.snapshots
+    """Return the likely processor time. It is the same on every machine, since it shapes the batches."""
+    method = spec.method
+    passes = 2.6 if method.has_companion else 1
+    if not method.fixed_step:  # the search for a step, which a low order makes long
+        passes *= 2 if method.time_order > 4 else 20
+    stepping = method.seconds_per_site_step * passes * method.expected_steps()
+    per_site = stepping + _SECONDS_PER_SITE_SNAPSHOT * spec.problem.snapshots
     return _SECONDS_PER_RUN + (_ring_sites(spec) + 20) * per_site
 
 
 def minutes_to_request(likely_seconds: float) -> int:
+    """Return the time to ask a queue for."""
     return 2 + math.ceil(_SAFETY * likely_seconds / 60)

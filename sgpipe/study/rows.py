@@ -1,4 +1,4 @@
-"""`rows`: values that are swept together, not as a product."""
+"""The key `rows` of a case: values that are swept together, not as a product."""
 
 import re
 import unicodedata
@@ -14,12 +14,14 @@ from sgpipe.support.validation import choose, describe
 
 
 class SweepRow(NamedTuple):
+    """The values that one row sets."""
+
     values: dict[SweptKey, Any]
     place: str  # for a message
 
 
 def read_rows(given: Any, entry: Mapping[str, Any], keys: Collection[str], prefix: str = "") -> list[SweepRow]:
-    """`given` is a list of mappings or a file. `entry` is the rest of the case, which may have these `keys`."""
+    """Read the rows from a list of mappings or a file. `entry` is the rest of the case, which may have these `keys`."""
     table = _from_file(Path(given)) if isinstance(given, str) else _from_list(given)
     limits.enforce(len(table), limits.RUNS, "rows", "split the study")
     used = {word for text in _texts([entry, *(row for row, _ in table[:100])]) for word in _words(text)}
@@ -27,7 +29,7 @@ def read_rows(given: Any, entry: Mapping[str, Any], keys: Collection[str], prefi
     for row, place in table:
         for name in row:
             if name not in paths:
-                paths[name] = _path(f"{prefix}{name}", entry, keys, used)
+                paths[name] = _key_of_column(f"{prefix}{name}", entry, keys, used)
         if len({paths[name] for name in row}) < len(row):
             raise InputError(f"{place} sets one value twice, under two of the names {', '.join(row)}")
     return [SweepRow({paths[name]: value for name, value in row.items()}, place) for row, place in table]
@@ -51,6 +53,7 @@ def _from_list(given: Any) -> list[tuple[dict[str, Any], str]]:
 
 
 def _flattened(row: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield the row's values under dotted names, such as `force.bias`."""
     for key, value in row.items():
         if isinstance(value, list | tuple):
             raise InputError("a row holds one value for each key; put a list beside `rows`", (str(key),))
@@ -61,6 +64,7 @@ def _flattened(row: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, 
 
 
 def _texts(value: Any) -> Iterator[str]:
+    """Yield all text in nested data."""
     if isinstance(value, str):
         yield value
     elif isinstance(value, Mapping | list | tuple):
@@ -69,12 +73,13 @@ def _texts(value: Any) -> Iterator[str]:
 
 
 def _words(text: str) -> list[str]:
-    """What may be a name in a formula."""
+    """Return whatever may be a name in this formula."""
     plain = "".join(c if f"_{c}".isidentifier() else " " for c in unicodedata.normalize("NFC", text))
     return [name for word in plain.split() for name in (word, re.sub(r"^\d+([eEdD]\d+)?", "", word))]
 
 
-def _path(name: str, entry: Mapping[str, Any], keys: Collection[str], used: set[str]) -> SweptKey:
+def _key_of_column(name: str, entry: Mapping[str, Any], keys: Collection[str], used: set[str]) -> SweptKey:
+    """Return the key that a column's name means: one of the case's, or else a parameter that some formula uses."""
     first, *inner = unicodedata.normalize("NFC", name.strip()).split(".")
     declared = entry.get("parameters") if isinstance(entry.get("parameters"), Mapping) else {}
     try:

@@ -33,7 +33,7 @@ def is_range(value: Any) -> bool:
 
 
 def range_values(given: Mapping[str, Any]) -> list[float]:
-    """In decimal arithmetic and to 12 digits, so that a finer range finds the runs of a coarser one."""
+    """Return a range's values, in decimal arithmetic to 12 digits, so that a finer range finds a coarser one's runs."""
     span = Range.read(given)
     gaps = _count(span) - 1
     with localcontext(Context(prec=30)):
@@ -80,13 +80,15 @@ def count_values(value: Any) -> int:
 
 
 def values_of(value: Any) -> list[Any]:
-    """What a list, a range, or a list that holds ranges stands for."""
+    """Return the values that a list, a range, or a list that holds ranges stands for."""
     count_values(value)
     items = value if isinstance(value, list | tuple) else [value]
     return [one for item in items for one in (range_values(item) if is_range(item) else [item])]
 
 
 class Variant(NamedTuple, Generic[T]):
+    """One of the values that a sweep gives to `time` or to a scheme's parameters."""
+
     value: T
     columns: dict[str, Any]  # the swept values, under their full paths
 
@@ -117,10 +119,12 @@ def _swept_entries(mapping: Mapping[str, Any], unswept: Collection[str] = ()) ->
 
 
 def combinations(lists: Mapping[SweptKey, list[Any]]) -> Iterator[SweptValues]:
+    """Yield each combination of the lists' values. The last key changes fastest."""
     return (dict(zip(lists, values, strict=True)) for values in product(*lists.values()))
 
 
 def with_values(mapping: Mapping[str, Any], values: SweptValues) -> dict[str, Any]:
+    """Return a copy of the nested mapping in which these values are set."""
     result = dict(mapping)
     for (key, *inner), value in values.items():
         around = result.get(key)
@@ -129,11 +133,12 @@ def with_values(mapping: Mapping[str, Any], values: SweptValues) -> dict[str, An
 
 
 def column_name(path: SweptKey) -> str:
+    """Return the name that a swept key has in the tables. Only a parameter keeps its letter case."""
     return ".".join(part if path[0] == "parameters" else str(part).lower() for part in path)
 
 
 def columns_of(values: SweptValues, dumped: Mapping[str, Any]) -> dict[str, Any]:
-    """Each swept value as its model understood it; or else as it was typed, since a dump may leave it out."""
+    """Return each swept value as its model understood it, or else as it was typed, since a dump may leave it out."""
     return {column_name(path): _cell(path, typed, dumped) for path, typed in values.items()}
 
 

@@ -8,6 +8,8 @@ if TYPE_CHECKING:
 
 
 class Axis(NamedTuple):
+    """A column of a table, as a quantity to draw."""
+
     column: str
     label: str
     log: bool = False
@@ -17,7 +19,10 @@ class Axis(NamedTuple):
 
 
 class Chart(NamedTuple):
-    """A line for each scheme, in a panel for each case and spacing and for a selection of the swept values."""
+    """A figure that a measure asks for.
+
+    It has a line for each scheme, in a panel for each case and spacing and for a selection of the swept values.
+    """
 
     name: str  # of the file
     caption: str

@@ -56,7 +56,7 @@ class _PlacedPanel:
 
 
 def _grid(sheet: Sheet, columns: int) -> dict[tuple[int, int], _PlacedPanel]:
-    """By line and column. A panel leaves out the text that its neighbour has already."""
+    """Place the panels by line and column. A panel leaves out the text that its neighbour has already."""
     depth, heading = max(map(len, sheet.strips)), sheet.heading
     panels = {
         (number // columns * depth + level, number % columns): panel
@@ -82,11 +82,14 @@ def _wrapped(scale: Scale, widest: float) -> Scale:
     return scale._replace(words=tuple(wrap(word, widest) for word in scale.words))
 
 
-def _upright_ticks(scale: Scale, tall: float) -> Ticks:
+def _vertical_ticks(scale: Scale, tall: float) -> Ticks:
+    """Choose the ticks of a vertical axis."""
     return ticks(scale, tall, lambda text: height(text) + (0 if scale.words else 0.6))
 
 
-def _level_ticks(scale: Scale, wide: float, overhangs: tuple[float, float]) -> Ticks:
+def _horizontal_ticks(scale: Scale, wide: float, overhangs: tuple[float, float]) -> Ticks:
+    """Choose the ticks of a horizontal axis, whose labels may reach beyond its ends by the `overhangs`."""
+
     def fits(value: float, text: str) -> bool:
         at, half = scale.share(value) * wide, width(text) / 2
         return -overhangs[0] <= at - half and at + half <= wide + overhangs[1]
@@ -96,16 +99,19 @@ def _level_ticks(scale: Scale, wide: float, overhangs: tuple[float, float]) -> T
 
 
 def _beside(labels: Ticks) -> float:
+    """Return the width that these ticks and their labels take beside an axis."""
     return TICK + PAD + max(map(width, labels.values()), default=0)
 
 
 def _legend_columns(widths: list[float], space: float) -> int:
-    """As few lines as possible, and then as few columns."""
+    """Choose the columns of a legend, for as few lines as possible, and then as few columns."""
     fitting = [n for n in range(1, len(widths) + 1) if sum(map(max, np.array_split(widths, n))) <= space] or [1]
     return min(fitting, key=lambda n: math.ceil(len(widths) / n))
 
 
 class _FigureLayout:
+    """Lays out one figure from the top down. It needs the theme, with the sheet's fonts."""
+
     def __init__(self, sheet: Sheet, settings: FigureSettings) -> None:
         self.sheet, self.em, self.width = sheet, settings.font_size, room(settings)
         self.columns = across(sheet, settings)
@@ -127,10 +133,10 @@ class _FigureLayout:
         bar = colours if colours and not colours.scale.words else None
         if bar:
             bar_tall = tall * min(self.lines, 1.6)
-            bar_ticks, bar_label = _upright_ticks(bar.scale, bar_tall), wrap(bar.scale.label, bar_tall)
+            bar_ticks, bar_label = _vertical_ticks(bar.scale, bar_tall), wrap(bar.scale.label, bar_tall)
             right -= _BAR + _beside(bar_ticks) + PAD + height(bar_label)
         heading = wrap(", ".join(self.sheet.heading), self.width - 2 * _EDGE)
-        bottom = self._panels(right, tall, _EDGE + height(heading) + PAD * bool(heading))
+        bottom = self._panels(right, tall, _EDGE + height(heading) + (PAD if heading else 0))
         top = next(iter(self.boxes.values()))[1]
         if bar:
             axes = self._axes(right, top, _BAR, bar_tall)
@@ -170,11 +176,12 @@ class _FigureLayout:
         return min(wanted, max(tall, 1.05 * max(words)), 45) if all(words) else tall
 
     def _panels(self, right: float, tall: float, top: float) -> float:
-        """Returns where they end."""
+        """Draw the panels from `top` down, and return where they end."""
         besides, labels = np.zeros((2, self.columns))  # the labels of a column stand in line
         for (_, column), place in self.grid.items():
-            place.y_ticks, place.y_label = _upright_ticks(place.y, tall), wrap(place.y_label, tall + 1)
-            besides[column] = max(besides[column], (_beside(place.y_ticks) + PAD) * place.has_y_text)
+            place.y_ticks, place.y_label = _vertical_ticks(place.y, tall), wrap(place.y_label, tall + 1)
+            if place.has_y_text:
+                besides[column] = max(besides[column], _beside(place.y_ticks) + PAD)
             labels[column] = max(labels[column], height(place.y_label))
         margins = np.append(np.maximum(besides + labels + [_EDGE, *[0.7 * _GAP] * (self.columns - 1)], _GAP), _GAP)
         wide = (right - margins.sum()) / self.columns
@@ -188,14 +195,15 @@ class _FigureLayout:
                 axes.set_title(titles[column], y=1, pad=1.5 * PAD * self.em)
                 # Two neighbours share the room between them.
                 overhangs = (margins[column] - 0.6 * _GAP, _GAP if column == self.columns - 1 else 0.45 * _GAP)
-                x_ticks = _level_ticks(place.x, wide, overhangs)
+                x_ticks = _horizontal_ticks(place.x, wide, overhangs)
                 self._paint(axes, place, x_ticks)
                 axes.set_ylabel(place.y_label)
                 axes.yaxis.set_label_coords(-besides[column] / wide, 0.5)
                 under = TICK + 1.5 * PAD + max(map(height, x_ticks.values()), default=0)
                 axes.set_xlabel(wrap(place.x.label, wide + 0.5 * _GAP) if place.has_x_text else "")
                 axes.xaxis.set_label_coords(0.5, -under / tall)
-                below = max(below, (under + height(axes.get_xlabel())) * place.has_x_text)
+                if place.has_x_text:
+                    below = max(below, under + height(axes.get_xlabel()))
             top += tall + below + PAD
         return top
 
@@ -231,6 +239,7 @@ class _FigureLayout:
 
 @contextmanager
 def drawn(sheet: Sheet, settings: FigureSettings, pixels: float = _PIXELS_PER_FONT_SIZE) -> Iterator[Figure]:
+    """Lay the sheet out as a figure, with this many pixels to a font size. Its axes are in reading order."""
     fonts = fonts_for(sheet.texts())
     apply_theme(settings.font_size, fonts)
     with warnings.catch_warnings():
@@ -241,11 +250,13 @@ def drawn(sheet: Sheet, settings: FigureSettings, pixels: float = _PIXELS_PER_FO
 
 
 def pixels_of(figure: Figure) -> Image.Image:
+    """Render the figure as an image."""
     figure.canvas.draw()
     return Image.fromarray(np.asarray(figure.canvas.buffer_rgba())).convert("RGB")  # type: ignore[attr-defined]
 
 
 def encoded(figure: Figure, form: str, image: Image.Image | None = None) -> bytes:
+    """Return the content of the figure's file in this format. `image` saves rendering a PNG again."""
     buffer = io.BytesIO()
     if form == "png":
         (image or pixels_of(figure)).save(buffer, "png", dpi=(figure.dpi, figure.dpi), compress_level=3)
@@ -255,7 +266,7 @@ def encoded(figure: Figure, form: str, image: Image.Image | None = None) -> byte
 
 
 def preview(image: Image.Image) -> bytes:
-    """With few colours, at a third of the size."""
+    """Return the image as a PNG of few colours, which takes a third of the bytes."""
     small, buffer = image.quantize(255, Image.Quantize.FASTOCTREE), io.BytesIO()
     palette = np.array(small.getpalette(), np.uint8).reshape(-1, 3)
     palette[palette.min(axis=1) > 248] = 255  # the paper has come out as a mean of the lightest colours

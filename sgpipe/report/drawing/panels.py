@@ -34,11 +34,13 @@ class Colours(NamedTuple):
 
 
 def colours_of_words(label: str, words: Sequence[str]) -> Colours:
+    """Give each word a colour of its own."""
     palette = seaborn.color_palette("colorblind" if len(words) <= 10 else "husl", len(words))
     return Colours(of_words(label, words), ListedColormap(palette).with_extremes(bad=_NO_VALUE))
 
 
 def colours_of_numbers(axis: Axis, values: Any) -> Colours:
+    """Choose a colour bar for these values."""
     scale = around(axis.label, values, axis.log)
     # Both sides of 0, or of 1 for a ratio, get colours of their own.
     low, high = np.log([scale.low, scale.high]) if axis.log else (scale.low, scale.high)
@@ -57,6 +59,8 @@ def _is_words(values: "pd.Series[Any]") -> bool:
 
 @dataclass
 class _PanelOfRows:
+    """A panel that shows two columns of a table against each other."""
+
     title: tuple[str, ...]
     rows: pd.DataFrame  # a column of words may be categorical, to give their order
     x: Axis
@@ -67,7 +71,7 @@ class _PanelOfRows:
         return list(values.cat.categories if values.dtype == "category" else values.unique())
 
     def _at(self, axis: Axis) -> Array:
-        """Where the rows lie along an axis; NaN for those that cannot be shown."""
+        """Return where the rows lie along an axis, and NaN for those that cannot be shown."""
         values = self.rows[axis.column]
         if _is_words(values):
             return pd.Index(self._words(axis)).get_indexer(values).astype(float)
@@ -83,6 +87,8 @@ class _PanelOfRows:
 
 @dataclass
 class Curves(_PanelOfRows):
+    """A line, or a set of dots, for each scheme."""
+
     styles: Styles
     hue: str = "scheme"  # the column that picks the style
     lines: tuple[str, ...] = ()
@@ -92,7 +98,8 @@ class Curves(_PanelOfRows):
     @property
     def columns(self) -> list[str]:
         drawn = [name for a in (self.x, self.y) for name in (a.column, ERROR.format(a.column), a.guide, a.level)]
-        return [self.hue, *self.lines, *["t"] * self.points, *drawn, self.slopes]
+        times = ["t"] if self.points else []
+        return [self.hue, *self.lines, *times, *drawn, self.slopes]
 
     @property
     def omits_values(self) -> bool:
@@ -100,11 +107,12 @@ class Curves(_PanelOfRows):
 
     @property
     def is_dodged(self) -> bool:
-        """Dots of several schemes beside one word would hide each other."""
+        """Whether the dots of several schemes beside one word are shifted, so that they do not hide each other."""
         return _is_words(self.rows[self.y.column]) and self.rows.groupby(self.y.column)[self.hue].nunique().max() > 1
 
     @property
     def shown(self) -> "pd.Series[Any]":
+        """The values of the quantity that the panel is about."""
         return self.rows[(self.x if _is_words(self.rows[self.y.column]) else self.y).column]
 
     def _scale(self, axis: Axis, more: Sequence[float] = ()) -> Scale:
@@ -131,7 +139,7 @@ class Curves(_PanelOfRows):
 
     @cached_property
     def _slopes(self) -> list[tuple[float, Array, Array]]:
-        """Each lies below the finest runs of its order."""
+        """The grey lines, each with its order, x and y. Each lies below the finest runs of its order."""
         if not self.slopes:
             return []
         x, y, orders = self._at(self.x), self._at(self.y), self.rows[self.slopes].to_numpy(float)
@@ -169,7 +177,7 @@ class Curves(_PanelOfRows):
             axes.annotate(f"{order:g}", middle, (0.4, -0.1), textcoords="offset fontsize", va="top", color="0.35")
 
     def _marked(self, y: Array, name: str) -> list[int]:
-        """Markers are staggered, so that curves that coincide can still be told apart."""
+        """Choose the points that get a marker. They are staggered, so that curves that coincide can be told apart."""
         if len(y) <= _MARKED_POINTS:
             return list(range(len(y)))
         turn = (list(self.styles).index(name) + 0.5) / len(self.styles)
@@ -215,6 +223,7 @@ class Cells(_PanelOfRows):
         return self._omits(Axis(self.z, "", self.colours.scale.log))
 
     def _edges(self, axis: Axis) -> tuple[Array, Array]:
+        """Return where the rows lie along an axis, and the edges of their cells."""
         at = self._at(axis)
         if _is_words(self.rows[axis.column]):
             return at, np.arange(len(self._words(axis)) + 1) - 0.5
@@ -290,7 +299,7 @@ class Picture:
         axes.imshow(self.values, extent=self._extent, origin="lower", aspect="auto", interpolation="none", **colouring)
 
     def table(self) -> pd.DataFrame:
-        """A row for each time, and a column for each position."""
+        """Return a table with a row for each time, and a column for each position."""
         rounded = self.values.round(5 - int(np.ceil(np.log10(self.colours.scale.high))))
         return pd.DataFrame(np.column_stack([self.t, rounded]), columns=self.columns).assign(**self.keys)
 

@@ -17,6 +17,8 @@ _MOST_DECADES = 300  # on either side of 1
 
 
 class Scale(NamedTuple):
+    """The range of an axis or a colour bar, with its label."""
+
     label: str
     low: float
     high: float
@@ -25,7 +27,7 @@ class Scale(NamedTuple):
     words: tuple[str, ...] = ()  # stand at 0, 1, 2, …
 
     def share(self, value: float) -> float:
-        """How far along the axis a value lies."""
+        """Return how far along the axis a value lies, from 0 to 1."""
         low, high, at = np.log([self.low, self.high, value]) if self.log else (self.low, self.high, value)
         return float((at - low) / (high - low))
 
@@ -35,11 +37,12 @@ def is_too_large(values: Any, log: bool) -> Any:
 
 
 def drawable(values: Any, log: bool) -> Any:
-    """The values, with NaN for those that have no place on an axis."""
+    """Return the values, with NaN for those that have no place on an axis."""
     return np.where(is_too_large(values, log) | (log & (values <= 0)), np.nan, values)
 
 
 def around(label: str, values: Any, log: bool = False) -> Scale:
+    """Return a scale that holds the values, with a margin."""
     values = drawable(np.asarray(values, float).ravel(), log)
     values = values[np.isfinite(values)]
     if not len(values):
@@ -57,6 +60,7 @@ def around(label: str, values: Any, log: bool = False) -> Scale:
 
 
 def of_words(label: str, words: Sequence[str], downwards: bool = False) -> Scale:
+    """Return a scale with a place for each word."""
     ends = (-0.5, len(words) - 0.5)
     return Scale(label, *(ends[::-1] if downwards else ends), words=tuple(map(shortened, words)))
 
@@ -66,7 +70,7 @@ def shortened(text: str) -> str:
 
 
 def shared(scales: list[Scale]) -> list[Scale]:
-    """Panels of one quantity get one range, unless that would flatten one of them."""
+    """Give the panels of one quantity one range, unless that would flatten one of them."""
     found = []
     for scale in scales:
         kin = [other for other in scales if (other.label, other.log, other.words) == (scale.label, scale.log, ())]
@@ -85,7 +89,7 @@ def _power(value: float, digits: int) -> str:
 
 
 def _labelled(values: Any, digits: int = 12, powers: bool = False) -> Ticks:
-    """Superscripts are plain characters, since typesetting mathematics would take most of a figure's time."""
+    """Label the ticks. Superscripts are plain characters, since typeset ones would take most of a figure's time."""
     sizes = [abs(value) for value in values if value] or [1]
     powers = powers or max(sizes) >= 1e6 or max(sizes) < 1e-3 or min(sizes) < 1e-4
     texts = (_power(value, digits) if powers else f"{float(f'{value:.{digits}g}'):.12g}" for value in values)
@@ -93,7 +97,7 @@ def _labelled(values: Any, digits: int = 12, powers: bool = False) -> Ticks:
 
 
 def _candidates(scale: Scale) -> Iterator[Ticks]:
-    """From dense to sparse."""
+    """Yield sets of ticks, from dense to sparse."""
     low, high = scale.low, scale.high
     if scale.words:
         placed = [(float(at), word) for at, word in enumerate(scale.words)]
@@ -121,7 +125,10 @@ def _candidates(scale: Scale) -> Iterator[Ticks]:
 def ticks(
     scale: Scale, room: float, size: Callable[[str], float], fits: Callable[[float, str], bool] = lambda *_: True
 ) -> Ticks:
-    """`size` gives the room that a label needs along the axis, and `fits` whether it may stand at all."""
+    """Choose the densest ticks whose labels do not touch.
+
+    `size` gives the room that a label needs along the axis, and `fits` whether it may stand at all.
+    """
     lone: Ticks = {}
     for candidate in _candidates(scale):
         found = {value: text for value, text in candidate.items() if fits(value, text)}

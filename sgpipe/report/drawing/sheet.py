@@ -19,7 +19,7 @@ _STRIPS_DOWN = {1: 7, 2: 2}  # by the number of panels in a strip
 
 @dataclass(frozen=True)
 class Sheet:
-    """What one figure shows."""
+    """The panels and the caption of one figure, before it is laid out."""
 
     name: str
     caption: str
@@ -37,7 +37,7 @@ class Sheet:
 
     @property
     def heading(self) -> tuple[str, ...]:
-        """What the titles of several strips have in common stands once, above them all."""
+        """What the titles of all strips have in common. It stands once, above them all."""
         titles = [strip[0].title for strip in self.strips]
         return tuple(part for part in titles[0] if len(titles) > 1 and all(part in title for title in titles))
 
@@ -48,6 +48,7 @@ class Sheet:
         return pd.concat(values).nunique() > 1
 
     def legend(self) -> list[tuple[str, Any]]:
+        """Return the label and the sample of each entry of the legend."""
         curves = [panel for panel in self.panels if isinstance(panel, Curves)]
         shown = {name for panel in curves for name in panel.rows[panel.hue].unique()}
         joined: dict[str, Any] = {} if any(not panel.points for panel in curves) else {"linestyle": ""}
@@ -61,14 +62,14 @@ class Sheet:
         return [(label, handle) for label, handle in entries if label]
 
     def texts(self) -> list[str]:
+        """Return all text that needs a font."""
         scales = [scale for panel in self.panels for scale in panel.scales] + [c.scale for c in [self.colours] if c]
         own = [part for panel in self.panels for part in panel.title] + [label for label, _ in self.legend()]
         return own + [text for scale in scales for text in (scale.label, *scale.words)]
 
     def table(self, keys: list[str]) -> pd.DataFrame:
-        """What the figure shows, after those of the `keys` that it has."""
-        tables = {id(table): table for table in (panel.table() for panel in self.panels)}
-        table = pd.concat(tables.values(), ignore_index=True)
+        """Return the data that the figure shows, after those of the columns `keys` that it has."""
+        table = pd.concat([panel.table() for panel in self.panels], ignore_index=True)
         columns = dict.fromkeys([*keys, *(column for panel in self.panels for column in panel.columns), "seeds", "run"])
         return (
             table[[column for column in columns if column in table and column != BAND]]
@@ -78,11 +79,12 @@ class Sheet:
 
 
 def room(settings: FigureSettings) -> float:
-    """The width in font sizes."""
+    """Return the width of a figure in font sizes."""
     return settings.inches * 72 / settings.font_size
 
 
 def across(sheet: Sheet, settings: FigureSettings) -> int:
+    """Return how many strips stand side by side."""
     strips = len(sheet.strips)
     longest_word = max((len(word) for panel in sheet.panels for word in panel.scales[1].words), default=0)
     narrowest, most = (_NARROWEST_CURVES, 3) if isinstance(sheet.panels[0], Curves) else (_NARROWEST_MAP, 5)
@@ -92,7 +94,7 @@ def across(sheet: Sheet, settings: FigureSettings) -> int:
 
 
 def pages(sheet: Sheet, settings: FigureSettings) -> Iterator[Sheet]:
-    """The sheet in parts that each fit a page."""
+    """Cut the sheet into parts that each fit a page."""
     size = across(sheet, settings) * _STRIPS_DOWN.get(max(map(len, sheet.strips)), 1)
     for first in range(0, len(sheet.strips), size):
         yield replace(sheet, strips=sheet.strips[first : first + size])

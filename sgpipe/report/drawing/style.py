@@ -42,6 +42,8 @@ _OTHER_MARKERS = ("*", "H", "8", "1", "2", "3", "4", "x", "+")
 
 
 class Fonts(NamedTuple):
+    """The fonts that a figure's text needs."""
+
     families: list[str]
     missing: str  # the characters that no font has
     are_truetype: bool
@@ -49,7 +51,7 @@ class Fonts(NamedTuple):
 
 @cache
 def _font_files() -> list[str]:
-    """Matplotlib's own list is cached, and misses a font that was installed later."""
+    """List the system's fonts, plain ones first. Matplotlib's cached list misses a font that was installed later."""
 
     def plain_first(file: str) -> tuple[bool, bool, str]:
         name = Path(file).name.lower()
@@ -59,7 +61,7 @@ def _font_files() -> list[str]:
 
 
 def fonts_for(texts: Iterable[str]) -> Fonts:
-    """Our own font, and then the system's for whatever that lacks."""
+    """Choose our own font, and then the system's for whatever characters that lacks."""
     own = font_manager.get_font(Path(matplotlib.get_data_path(), "fonts", "ttf", "DejaVuSans.ttf"))
     families, missing = [_FONT], {c for c in "".join(texts) if c.isprintable() and not own.get_char_index(ord(c))}
     are_truetype = True
@@ -83,7 +85,7 @@ def _register(file: str) -> None:
 
 
 def width(text: str) -> float:
-    """Of the longest line, in font sizes."""
+    """Return the width of the text's longest line, in font sizes."""
     families = tuple(matplotlib.rcParams["font.family"])
     return max(_width(line, families) for line in text.split("\n"))
 
@@ -99,7 +101,7 @@ def height(text: str) -> float:
 
 
 def wrap(text: str, room: float) -> str:
-    """Lines break after a space or a hyphen if there is one, and anywhere otherwise."""
+    """Break the text into lines that fit: after a space or a hyphen if there is one, and anywhere otherwise."""
     lines = []
     for rest in text.split("\n"):
         while width(rest) > room and len(rest) > 1:
@@ -139,7 +141,7 @@ def apply_theme(font_size: float, fonts: Fonts) -> None:
 
 
 def _look(name: str) -> tuple[Any, str]:
-    """Of the name alone, so that a plugin looks the same in every study."""
+    """Return a scheme's colour and marker. They follow from its name, so they are the same in every study."""
     if name in _LOOKS:
         return _LOOKS[name]
     rest, hue = divmod(zlib.crc32(name.encode()), 360)
@@ -149,7 +151,7 @@ def _look(name: str) -> tuple[Any, str]:
 
 
 def scheme_style(name: str, integrable: bool, labels: Mapping[str, str]) -> dict[str, Any]:
-    """Integrable schemes get solid lines and filled markers, the others dashes and open markers."""
+    """Return a scheme's line: solid with filled markers if it is integrable, and else dashed with open ones."""
     colour, marker = _look(name)
     return {
         "label": labels.get(name, name),

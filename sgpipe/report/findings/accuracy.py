@@ -1,4 +1,4 @@
-"""Orders, the comparison with the baseline, and drifts."""
+"""The findings on orders, on the comparison with the baseline, and on drifts."""
 
 from collections.abc import Iterator
 
@@ -19,7 +19,7 @@ _SCAN = 5  # from this many values on, a swept key is what the study is about
 
 
 def refines(study: ReportedStudy) -> bool:
-    """Whether orders are the study's question: most of them came out, and no measure is scanned."""
+    """Tell whether orders are the study's question: most of them came out, and no measure is scanned."""
     orders = study.tables["orders"]
     if not (orders.groupby("axis")["verdict"].agg(lambda verdicts: verdicts.isin(_CONFIRMED).mean()) >= 0.5).any():
         return False
@@ -30,15 +30,18 @@ def refines(study: ReportedStudy) -> bool:
 
 
 def _by_scheme(study: ReportedStudy, good: pd.DataFrame) -> Iterator[str]:
+    """Yield a line for each scheme, with its measured and its expected order."""
     for _, part in good.groupby(["scheme", "expected"], sort=False, dropna=False):
         measured, expected = part["order"].dropna(), part["expected"].iloc[0]
-        found = [f"order {span(measured, '.2f')}"] * bool(len(measured))
-        found += ["faster than any power"] * (len(measured) < len(part))
+        found = [f"order {span(measured, '.2f')}"] if len(measured) else []
+        if len(measured) < len(part):
+            found.append("faster than any power")
         wanted = "" if pd.isna(expected) else f" (expected {expected:g})"
         yield f"{study.label(part['scheme'].iloc[0])}: {', or '.join(found)}{wanted}"
 
 
 def orders(study: ReportedStudy) -> Iterator[Finding]:
+    """Yield in how many series convergence is confirmed, and in which it is not."""
     table = study.tables["orders"]
     # Where the step shrinks with the spacing, an order in space alone is not what the study asks for.
     table = table[["see-joint" not in codes.split() for codes in table["reason_code"]]] if len(table) else table
@@ -48,7 +51,9 @@ def orders(study: ReportedStudy) -> Iterator[Finding]:
             measured, without = good["order"].dropna(), int((rows["verdict"] == "not-applicable").sum())
             text = f"Convergence in {what} is confirmed in {len(good):,} of {len(rows):,} series"
             if len(measured):
-                text += f", at order {span(measured, '.2f')}" + " or faster" * (len(measured) < len(good))
+                text += f", at order {span(measured, '.2f')}"
+                if len(measured) < len(good):
+                    text += " or faster"
             yield Finding(
                 sentence(text, without and f"{without:,} {has(without)} no such order"), _by_scheme(study, good)
             )
@@ -62,8 +67,8 @@ def _times(ratios: "pd.Series[float]") -> str:
     return " to ".join(dict.fromkeys(ratio(value, 2) for value in (ratios.min(), ratios.max()))) + " times"
 
 
-def _record(study: ReportedStudy, rows: pd.DataFrame, problems: int) -> str:
-    """Of one scheme against the baseline."""
+def _against_baseline(study: ReportedStudy, rows: pd.DataFrame, problems: int) -> str:
+    """Return the line that says how one scheme did against the baseline."""
     known, absent = rows.dropna(subset=_JUDGED), problems - rows["problem"].nunique()
     text = f"more accurate in {(known[_JUDGED] < 1).sum():,} of {len(rows):,}"
     if len(known):
@@ -72,10 +77,13 @@ def _record(study: ReportedStudy, rows: pd.DataFrame, problems: int) -> str:
         text += f", in {_times(timed)} the stepping time"
     if len(empty := rows[rows[_JUDGED].isna()]):
         text += f"; {len(empty):,} {has(len(empty))} no ratio ({names(empty['note'], 2)})"
-    return f"{study.label(rows['scheme'].iloc[0])}: {text}" + f"; not run in {count(absent, 'case')}" * bool(absent)
+    if absent:
+        text += f"; not run in {count(absent, 'case')}"
+    return f"{study.label(rows['scheme'].iloc[0])}: {text}"
 
 
 def baseline(study: ReportedStudy) -> Iterator[Finding]:
+    """Yield which schemes beat the baseline."""
     plan, scheme = study.plan, study.plan.baseline
     if scheme is None or not plan.uses_reference:
         return
@@ -90,7 +98,9 @@ def baseline(study: ReportedStudy) -> Iterator[Finding]:
         empty, absent = int(rivals[_JUDGED].isna().sum()), sum(problems - p["problem"].nunique() for p in parts)
         name = study.label(scheme.name)
         text = f"By the worst error at the finest spacing, {len(winners)} of {count(len(parts), 'scheme')} beat "
-        who = f" ({names(study.label(part['scheme'].iloc[0]) for part in winners)})" * (0 < len(winners) <= 3)
+        who = ""
+        if 0 < len(winners) <= 3:
+            who = f" ({names(study.label(part['scheme'].iloc[0]) for part in winners)})"
         text = sentence(
             f"{text}the baseline {name} in every case{who}"
             if empty < len(rivals)
@@ -98,10 +108,11 @@ def baseline(study: ReportedStudy) -> Iterator[Finding]:
             empty and f"{empty:,} of {count(len(rivals), 'comparison')} {has(empty)} no ratio, which is no win",
             absent and f"{count(absent, 'pairing')} of a scheme and a case did not run",
         )
-        yield Finding(text, [_record(study, part, problems) for part in parts])
+        yield Finding(text, [_against_baseline(study, part, problems) for part in parts])
 
 
 def other_frames(study: ReportedStudy) -> Iterator[Finding]:
+    """Yield which schemes cannot be compared with the baseline, since they solve another equation."""
     frame = study.plan.baseline and study.plan.baseline.frame
     if frame and (others := [scheme for scheme in study.plan.schemes.values() if scheme.frame != frame]):
         text = f"{count(len(others), 'scheme')} in another frame than the baseline's {has(len(others))} no ratio."
@@ -109,12 +120,14 @@ def other_frames(study: ReportedStudy) -> Iterator[Finding]:
 
 
 def drift(study: ReportedStudy) -> Iterator[Finding]:
+    """Yield by how much the lattices' own energies change."""
     table = study.tables["drift"]
     if len(known := table.dropna(subset="energy_drift")):
         secular = known[known["energy_trend"] == "secular"]
         key = next((key for key in study.plan.swept if key.startswith("time.")), "scheme")
         worst = known.sort_values("energy_drift", ascending=False, kind="stable").drop_duplicates(key)
-        less = ", less the work of the force," * any(run.spec.problem.is_forced for run in study.plan.runs)
+        is_forced = any(run.spec.problem.is_forced for run in study.plan.runs)
+        less = ", less the work of the force," if is_forced else ""
         missing = len(table) - len(known)
         text = sentence(
             f"The lattices' own energies{less} change by at most {known['energy_drift'].max():.1e}",

@@ -16,12 +16,16 @@ _DETAILS_OF_TROUBLE = 2
 
 
 class Findings(NamedTuple):
+    """The sentences that open the report, in the three groups in which it shows them."""
+
     attention: list[Finding]
     answers: list[Finding]  # to the study's question
     others: list[Finding]
 
 
 def _listed(source: Iterable[Finding]) -> list[Finding]:
+    """Return the findings with their details as lists of a bounded length."""
+
     def shortened(details: Iterable[str]) -> list[str]:
         first = list(islice(details, LISTED + 1))
         return first if len(first) <= LISTED else [*first[: LISTED - 1], "and more; see the tables"]
@@ -30,6 +34,7 @@ def _listed(source: Iterable[Finding]) -> list[Finding]:
 
 
 def findings(study: ReportedStudy, refines: bool, missing_characters: str) -> Findings:
+    """Gather all findings. `missing_characters` are those of the figures that no font has."""
     measured = [_listed(outcomes.of_measure(study, chosen)) for chosen in study.plan.measures.values()]
     accurate = [_listed(accuracy.orders(study)), _listed(accuracy.baseline(study))]
     topics, drifts = accurate + measured if refines else measured + accurate, _listed(accuracy.drift(study))
@@ -52,7 +57,7 @@ def _wrapped(text: str, mark: str, most: int) -> list[str]:
 
 
 def terminal_summary(findings: Findings) -> str:
-    """Sentences come first, and their details fill the room that is left."""
+    """Fit the findings on one screen. Sentences come first, and their details fill the room that is left."""
     every: list[Finding] = [*findings.attention, *findings.answers, *findings.others]
     blocks = [_wrapped(finding.text, "! " if finding.needs_attention else "- ", 4) for finding in every]
     room, shown = _LINES - 1, set()

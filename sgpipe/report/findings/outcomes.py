@@ -15,11 +15,12 @@ from sgpipe.report.selection import apart_by_seeds, averaged, is_ensemble
 from sgpipe.support.text import count
 
 _LISTED_VALUES = 20  # of more, only the least and the greatest
+_VARYING_OUTCOME, _OWN, _NUMBER, _NOTHING_NEW = range(4)  # the order of a measure's findings
 Statement = tuple[list[str], Iterator[str]]  # the clauses of a sentence, and its details
 
 
 def _changes(rows: pd.DataFrame, key: str, others: list[str]) -> pd.DataFrame:
-    """The runs whose value is not that of the neighbour before them. A run with no value is stepped over."""
+    """Return the runs whose value differs from their neighbour's along `key`. A run with no value is stepped over."""
     rows = rows[given(rows[key])]
     rows = rows.assign(series=rows.groupby(["scheme", *others], sort=False, dropna=False).ngroup())
     rows = rows.sort_values(["series", key])
@@ -33,7 +34,7 @@ def _changes(rows: pd.DataFrame, key: str, others: list[str]) -> pd.DataFrame:
 
 
 def _every_change(study: ReportedStudy, rows: pd.DataFrame) -> Iterator[pd.DataFrame]:
-    """Along the longest sweep that has any, since a border in a map crosses both of its axes."""
+    """Yield each case's changes along the longest sweep that has any, since a border in a map crosses both axes."""
     for _, case in rows.groupby("case", sort=False):
         coordinates = study.coordinates(case)
         keys = [*(one.key for one in coordinates), ASKED_SPACING]
@@ -45,6 +46,8 @@ def _every_change(study: ReportedStudy, rows: pd.DataFrame) -> Iterator[pd.DataF
 
 
 def _outcome(study: ReportedStudy, rows: pd.DataFrame, label: str) -> Statement:
+    """Say which counts or words came out, and where they change."""
+
     def change(row: Mapping[Any, Any]) -> str:
         between = f"between {study.label(row['along'])} = {exact(row['low'])} and {exact(row['high'])}"
         gap = f" ({count(int(row['gap']), 'run')} between them {has(row['gap'])} no value)" if row["gap"] else ""
@@ -70,6 +73,8 @@ def _outcome(study: ReportedStudy, rows: pd.DataFrame, label: str) -> Statement:
 
 
 def _range(study: ReportedStudy, rows: pd.DataFrame, label: str) -> Statement:
+    """Say between which values a number lies."""
+
     def value(row: Mapping[Any, Any]) -> str:
         error = row.get(ERROR.format("value"))
         return f"{row['value']:.6g}" if pd.isna(error) else f"{row['value']:.4g} ± {error:.2g} ({row['seeds']} seeds)"
@@ -83,6 +88,7 @@ def _range(study: ReportedStudy, rows: pd.DataFrame, label: str) -> Statement:
 
 
 def _against_theory(values: "pd.Series[float]", theory: "pd.Series[float] | None", name: str) -> list[str]:
+    """Return the clause on how far the values are from theory, if theory gives any."""
     if theory is None or not len(gaps := (values - theory).abs().dropna()):
         return []
     where = "" if len(gaps) == values.count() else f" in the {count(len(gaps), 'run')} to which that applies"
@@ -90,8 +96,8 @@ def _against_theory(values: "pd.Series[float]", theory: "pd.Series[float] | None
 
 
 def of_measure(study: ReportedStudy, chosen: SelectedMeasure) -> Iterator[Finding]:
-    """An outcome that varies, the measure's own findings, its numbers, and last what says nothing more."""
-    ranked = [(1, finding) for finding in chosen.findings(study.tables, study.name)]
+    """Yield a measure's findings: an outcome that varies, its own, its numbers, and last what says nothing more."""
+    ranked = [(_OWN, finding) for finding in chosen.findings(study.tables, study.name)]
     guided = {y.column: (y.guide, chart.guide) for chart in chosen.measure.charts for y in chart.y if y.guide}
     guides = [guide for guide, _ in guided.values()]
     told: list[str] = []
@@ -99,9 +105,7 @@ def of_measure(study: ReportedStudy, chosen: SelectedMeasure) -> Iterator[Findin
         if measured.measure != chosen.measure.name or column in guides:
             continue
         table = study.rows("measures")
-        rows = table[
-            ["scheme", "case", *study.plan.swept, "spacing", ASKED_SPACING, "run", *["row"] * ("row" in table)]
-        ]
+        rows = table.filter(["scheme", "case", *study.plan.swept, "spacing", ASKED_SPACING, "run", "row"])
         plain, seeded = apart_by_seeds(study, rows.assign(value=table[column]))
         for rows in (plain, *seeded):
             known, has_seeds = given(rows["value"]), rows is not plain
@@ -120,7 +124,12 @@ def of_measure(study: ReportedStudy, chosen: SelectedMeasure) -> Iterator[Findin
             text = sentence(*clauses, missing and f"{missing:,} of {count(len(rows), 'run')} {has(missing)} no value")
             others = [other for other in told if other != column]
             follows = not is_number and any(own[known].groupby(other)[column].nunique().max() == 1 for other in others)
-            rank = 3 if follows or rows.loc[known, "value"].nunique() == 1 else 2 if is_number else 0
-            told += [column] * (rank == 0)
+            if follows or rows.loc[known, "value"].nunique() == 1:
+                rank = _NOTHING_NEW
+            elif is_number:
+                rank = _NUMBER
+            else:
+                rank = _VARYING_OUTCOME
+                told.append(column)
             ranked.append((rank, Finding(text, details)))
     yield from (finding for _, finding in sorted(ranked, key=lambda item: item[0]))

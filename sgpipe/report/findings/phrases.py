@@ -1,4 +1,4 @@
-"""The parts that sentences share."""
+"""The pieces of text that the findings share."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
@@ -11,7 +11,7 @@ LISTED = 100
 
 
 def lines(study: ReportedStudy, rows: pd.DataFrame, say: str | Callable[[Mapping[Any, Any]], str]) -> Iterator[str]:
-    """A line for each of the first rows. `say` is a template of the columns, or a function of a row."""
+    """Yield a line for each of the first rows. `say` is a template of the columns, or a function of a row."""
     for row in rows.head(LISTED - 1).to_dict("records"):
         text = say.format_map(row) if isinstance(say, str) else say(row)
         yield ": ".join(filter(None, [study.name(row), "; ".join(text.splitlines())]))
@@ -20,15 +20,17 @@ def lines(study: ReportedStudy, rows: pd.DataFrame, say: str | Callable[[Mapping
 
 
 def varied(rows: pd.DataFrame, column: str) -> pd.DataFrame:
-    """One row of each kind first, so that a short list shows them all."""
+    """Move one row of each kind to the front, so that a short list shows all kinds."""
     return rows.iloc[rows.groupby(column, sort=False).cumcount().to_numpy().argsort(kind="stable")]
 
 
 def span(values: "pd.Series[float]", form: str) -> str:
+    """Return "least to greatest", or one value if both print the same."""
     return " to ".join(dict.fromkeys(format(value, form) for value in (values.min(), values.max())))
 
 
 def names(words: Iterable[str], most: int = 3) -> str:
+    """Join the distinct words as in "a, b and 4 others"."""
     every: Sequence[str] = list(dict.fromkeys(words))
     every = every if len(every) <= most else [*every[: most - 1], f"{len(every) - most + 1} others"]
     return " and ".join(filter(None, [", ".join(every[:-1]), *every[-1:]]))
@@ -39,5 +41,5 @@ def has(number: int) -> str:
 
 
 def sentence(*clauses: str | bool | int) -> str:
-    """Of the clauses that apply."""
+    """Join the clauses that apply into a sentence. One that does not apply is given as 0, False or ""."""
     return "; ".join(clause for clause in clauses if isinstance(clause, str) and clause) + "."

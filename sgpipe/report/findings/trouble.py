@@ -1,4 +1,4 @@
-"""What went wrong, what was left out, and what the runs gave notice of."""
+"""The findings on what went wrong, what was left out, and what the runs gave notice of."""
 
 from collections.abc import Iterator
 
@@ -14,13 +14,14 @@ _QUOTED = 200  # characters
 
 
 def _of_rows(study: ReportedStudy, text: str, rows: pd.DataFrame, column: str, urgent: bool) -> Finding:
-    """What all rows say alike belongs in the sentence."""
+    """Return a finding on these rows. If all say the same in `column`, that goes into the sentence itself."""
     if rows[column].nunique() > 1 or len(said := "; ".join(rows[column].iloc[0].splitlines())) > _QUOTED:
         return Finding(f"{text}.", lines(study, rows, f"{{{column}}}"), urgent)
     return Finding(f"{text}: {said.rstrip('.')}.", lines(study, rows, ""), urgent)
 
 
 def faults(study: ReportedStudy) -> Iterator[Finding]:
+    """Yield the failed checks of schemes, and the failed runs."""
     errors, checks = study.tables["errors"], study.tables["verification"]
     if len(wrong := checks[checks["status"] == "failed"]):
         schemes = names(map(study.label, wrong["scheme"]))
@@ -32,6 +33,7 @@ def faults(study: ReportedStudy) -> Iterator[Finding]:
 
 
 def references(study: ReportedStudy) -> Iterator[Finding]:
+    """Yield the runs whose error is missing or in doubt."""
     errors = study.tables["errors"]
     noted = errors[(errors["status"] == "ok") & ~errors["note_code"].isin(["", "not-asked"])]
     if len(empty := noted[noted["error_max"].isna()]):
@@ -44,6 +46,7 @@ def references(study: ReportedStudy) -> Iterator[Finding]:
 
 
 def measure_notes(study: ReportedStudy) -> Iterator[Finding]:
+    """Yield each measure's notes, and the errors that it raised."""
     if "measure_notes" not in study.tables:
         return
     notes = study.tables["measure_notes"]
@@ -57,6 +60,7 @@ def measure_notes(study: ReportedStudy) -> Iterator[Finding]:
 
 
 def notices(study: ReportedStudy) -> Iterator[Finding]:
+    """Yield the notices of the study and of its runs, and the pairings that were skipped."""
     errors, skipped = study.tables["errors"], study.tables["skipped"]
     for urgent in (True, False):
         if own := [notice.text for notice in study.plan.notices if notice.needs_attention == urgent]:
@@ -71,12 +75,12 @@ def notices(study: ReportedStudy) -> Iterator[Finding]:
 
 
 def lettering(study: ReportedStudy, missing: str) -> Iterator[Finding]:
+    """Yield the characters that no font has, and the labels that name nothing."""
     if missing:
         text = f"No installed font has the characters {''.join(sorted(set(missing)))[:30]}, so figures show boxes"
         yield Finding(f"{text}; install one, such as Noto, or set other `labels` under `figures`.", (), True)
     plan, tables = study.plan, study.tables
     columns = [column for layout in tables.layouts.values() for column in layout.kinds]
-    cases = dict.fromkeys(run.case for run in plan.runs)
-    known = [*plan.schemes, *cases, *columns, *(key.partition(".")[2] for key in plan.swept)]
+    known = [*plan.schemes, *plan.shapes, *columns, *(key.partition(".")[2] for key in plan.swept)]
     for name in study.settings.labels.keys() - known - {skip.scheme for skip in plan.skipped}:
         yield Finding(f"A label under `figures` is not used: {unknown('name', name, known).partition(' Choose')[0]}")

@@ -18,8 +18,8 @@ _STRIPS = 12
 _DECADES = 1e3  # a positive quantity that spans more gets a logarithmic axis
 
 
-def along(study: ReportedStudy, rows: pd.DataFrame, chart: Chart) -> Iterator[Sheet]:
-    """Curves within each run, such as those in time."""
+def curves_within_runs(study: ReportedStudy, rows: pd.DataFrame, chart: Chart) -> Iterator[Sheet]:
+    """Yield the figure of a chart that has a curve for each run, such as one in time."""
     assert chart.x
     strips: list[list[Panel]] = []
     caption, spacings = chart.caption, [] if chart.x.column == "spacing" else [ASKED_SPACING]
@@ -57,7 +57,7 @@ def _axis(rows: pd.DataFrame, column: str, label: str) -> Axis:
 
 
 def _charts(study: ReportedStudy, measure: Measure) -> Iterator[Chart]:
-    """What a measure says of each run comes first, in its own order."""
+    """Yield a measure's charts. Those of its one value for each run come first, in the measure's own order."""
     tables = study.tables
     declared = {y.column: chart for chart in measure.charts if chart.table == "measures" for y in chart.y}
     guides = {y.guide for chart in declared.values() for y in chart.y}
@@ -83,13 +83,14 @@ def _charts(study: ReportedStudy, measure: Measure) -> Iterator[Chart]:
 
 
 def sheets(study: ReportedStudy) -> Iterator[Sheet]:
+    """Yield the figures of all of the study's measures."""
     for chosen in study.plan.measures.values():
         for chart in _charts(study, chosen.measure):
             if chart.table not in study.tables or not len(rows := study.rows(chart.table)):
                 continue
             chart = chart._replace(y=tuple(y._replace(label=study.label(y.column, y.label)) for y in chart.y))
             if chart.x:
-                yield from along(study, rows, chart)
+                yield from curves_within_runs(study, rows, chart)
                 continue
             rows, kinds = chart.prepare(rows) if chart.prepare else rows, study.tables.layouts[chart.table].kinds
             for y in chart.y:

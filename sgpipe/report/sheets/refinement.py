@@ -1,4 +1,4 @@
-"""Errors, ratios to the baseline and cost, as the spacing or the step shrinks."""
+"""The figures of errors, of ratios to the baseline and of cost, as the spacing or the step shrinks."""
 
 from collections.abc import Iterator
 
@@ -20,7 +20,7 @@ _STRIPS = 12
 
 
 def _split(study: ReportedStudy, rows: pd.DataFrame) -> tuple[list[Part], pd.DataFrame]:
-    """The series that refine the spacing, and the runs that scan something else."""
+    """Return the series that refine the spacing, and apart from them the runs that scan something else."""
     refined: list[Part] = []
     scanned = []
     for case in cases(study, rows):
@@ -37,7 +37,7 @@ def _split(study: ReportedStudy, rows: pd.DataFrame) -> tuple[list[Part], pd.Dat
 
 
 def _groups(rows: pd.DataFrame, by_order: bool = True) -> "pd.Series[str]":
-    """Other frames solve other equations. Second-order errors lie close together, and need a scale of their own."""
+    """Name the panel of each row. Other frames solve other equations, and second-order errors need their own scale."""
     is_high = (rows["declared_order"] > 2) & by_order
     return pd.Series(np.where(rows["frame"] != "lab", "other frames", np.where(is_high, "high order", "")), rows.index)
 
@@ -45,6 +45,7 @@ def _groups(rows: pd.DataFrame, by_order: bool = True) -> "pd.Series[str]":
 def _strips(
     study: ReportedStudy, parts: list[Part], x: Axis, ys: list[Axis], by_order: bool = True
 ) -> list[list[Panel]]:
+    """Return a strip for each part, with a panel for each quantity and each group of schemes."""
     present = {group for _, rows in parts for group in _groups(rows, by_order)}
     groups = [group for group in ("", "high order", "other frames") if group in present]
     slopes = "expected_order" if x.column in ("spacing", "time_step") and not ys[0].level else ""
@@ -71,7 +72,7 @@ def _with_orders(study: ReportedStudy, rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _expected(study: ReportedStudy, rows: pd.DataFrame, *axes: str) -> pd.DataFrame:
-    """With the order that each run's series should show along the first of these axes that it has."""
+    """Add the order that each run's series should show along the first of these axes that it has."""
     orders = study.tables["orders"]
     keys = ["scheme", "case", *(key for key in study.plan.swept if "step" not in axes or key not in STEPS)]
     orders = pd.concat(orders[orders["axis"] == axis] for axis in axes).drop_duplicates(keys)
@@ -79,6 +80,7 @@ def _expected(study: ReportedStudy, rows: pd.DataFrame, *axes: str) -> pd.DataFr
 
 
 def errors(study: ReportedStudy) -> Iterator[Sheet]:
+    """Yield the figures of the error, over the spacing or over what a case scans."""
     rows = study.rows("errors")
     rows = _with_orders(study, rows[(rows["error_max"] > 0) & (rows["reference"] != "lattice")])
     refined, scanned = _split(study, rows)
@@ -92,6 +94,7 @@ def errors(study: ReportedStudy) -> Iterator[Sheet]:
 
 
 def work_precision(study: ReportedStudy) -> Iterator[Sheet]:
+    """Yield the figure of the error against the stepping time."""
     rows = study.rows("errors").merge(study.tables["cost"][["run", "solver_seconds"]], on="run")
     rows = rows[(rows["error_max"] > 0) & (rows["reference"] != "lattice") & (rows["solver_seconds"] > 0)]
     refined, _ = _split(study, _with_orders(study, rows))
@@ -103,6 +106,7 @@ def work_precision(study: ReportedStudy) -> Iterator[Sheet]:
 
 
 def time_errors(study: ReportedStudy) -> Iterator[Sheet]:
+    """Yield the figure of the time error against the step, where the step is swept."""
     rows = study.rows("errors")
     steps = [column for column in STEPS if column in rows]
     rows = finest(study, rows[(rows["status"] == "ok") & rows[steps].notna().any(axis=1)])
@@ -119,6 +123,7 @@ def time_errors(study: ReportedStudy) -> Iterator[Sheet]:
 
 
 def baseline(study: ReportedStudy) -> Iterator[Sheet]:
+    """Yield the figures of each scheme's error and drift over the baseline's."""
     rows = study.rows("baseline").dropna(subset=["worst_error_ratio", "drift_ratio"], how="all")
     if rows["scheme"].nunique() < 2:
         return

@@ -14,7 +14,7 @@ from sgpipe.report.drawing.panels import Panel, Picture
 from sgpipe.report.drawing.sheet import Sheet
 from sgpipe.report.reported_study import ASKED_SPACING, ReportedStudy
 from sgpipe.report.selection import Part, cases, finest, spread, variants
-from sgpipe.report.sheets.measures import along
+from sgpipe.report.sheets.measures import curves_within_runs
 from sgpipe.runs.storage import open_run
 from sgpipe.study.shape import SEED
 from sgpipe.support.charts import Axis, Chart
@@ -31,11 +31,14 @@ def _open(study: ReportedStudy, file: str) -> AbstractContextManager[Any]:
 
 
 def _finished(study: ReportedStudy) -> pd.DataFrame:
+    """Return the finest run of each series that did not fail."""
     rows = study.rows("errors")
     return finest(study, rows[rows["status"] == "ok"])
 
 
 def energy_drift(study: ReportedStudy) -> Iterator[Sheet]:
+    """Yield the figure of how far the energies have changed up to each time."""
+
     def histories(rows: pd.DataFrame) -> pd.DataFrame:
         if SEED in rows:
             rows = rows[rows[SEED].isna() | rows[SEED].isin(spread(rows[SEED].dropna().unique(), _SEEDS))]
@@ -52,13 +55,17 @@ def energy_drift(study: ReportedStudy) -> Iterator[Sheet]:
     rows, drifts = _finished(study), study.tables["drift"]
     is_forced = any(run.spec.problem.is_forced for run in study.plan.runs)
     ys = tuple(
-        Axis(f"{name}_drift", study.label(f"{name}_drift", label + " less work" * is_forced), log=True)
+        Axis(f"{name}_drift", study.label(f"{name}_drift", f"{label} less work" if is_forced else label), log=True)
         for name, label in _DRIFTS.items()
         if drifts[f"{name}_drift"].notna().any()
     )
-    caption = f"{captions.FIGURES['energy-drift']} {captions.WORK * is_forced}".strip()
+    caption = captions.FIGURES["energy-drift"]
+    if is_forced:
+        caption += f" {captions.WORK}"
     if ys:
-        yield from along(study, rows, Chart("energy-drift", caption, "", ys, Axis("t", "time t"), histories))
+        yield from curves_within_runs(
+            study, rows, Chart("energy-drift", caption, "", ys, Axis("t", "time t"), histories)
+        )
 
 
 def _space_time(study: ReportedStudy, part: Part) -> Sheet:
@@ -82,7 +89,7 @@ def _space_time(study: ReportedStudy, part: Part) -> Sheet:
 
 
 def space_time(study: ReportedStudy) -> Iterator[Sheet]:
-    """Of the run in the middle of each case's sweep."""
+    """Yield a picture of the energy density for the run in the middle of each case's sweep."""
     for case in cases(study, _finished(study), _PICTURES):
         choices = list(variants(study, case, study.axes(case[1]), 3))
         yield _space_time(study, choices[(len(choices) - 1) // 2])

@@ -1,4 +1,4 @@
-"""One value a run, over whatever the study sweeps: curves, heat maps and maps of outcomes."""
+"""The figures of one value for each run, over whatever the study sweeps: curves, heat maps and maps of outcomes."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -29,7 +29,7 @@ _OTHER = "(others)"
 
 
 def swept_axis(study: ReportedStudy, rows: pd.DataFrame, key: str) -> Axis:
-    """Logarithmic, if the values are more even that way."""
+    """Return the axis of a swept key, which is logarithmic if its values are more even that way."""
     label = study.label(key, {"spacing": "spacing Δ", ASKED_SPACING: "spacing Δ"}.get(key, ""))
     if not pd.api.types.is_numeric_dtype(rows[key]):
         return Axis(key, label)
@@ -41,7 +41,7 @@ def swept_axis(study: ReportedStudy, rows: pd.DataFrame, key: str) -> Axis:
 
 
 def as_words(values: "pd.Series[Any]") -> "pd.Series[Any]":
-    """Counts, truth values and words as categories. Words keep the order in which the sweep meets them."""
+    """Turn counts, truth values and words into categories. Words keep the order in which the sweep meets them."""
     known = values[given(values)]
     distinct, is_ordered = known.unique(), pd.api.types.is_numeric_dtype(known)
     words = {value: exact(value) for value in (sorted(distinct) if is_ordered else distinct)}
@@ -49,7 +49,7 @@ def as_words(values: "pd.Series[Any]") -> "pd.Series[Any]":
 
 
 def _bands(study: ReportedStudy, rows: pd.DataFrame, key: str) -> tuple[pd.DataFrame, Axis]:
-    """A band for each scheme or spacing."""
+    """Add a column that gives each scheme or spacing a band of the panel, and return its axis too."""
     if key == "scheme":
         names = {name: style["label"] for name, style in study.styles.items() if (rows[key] == name).any()}
         clash = len(set(names.values())) < len(names)
@@ -61,11 +61,11 @@ def _bands(study: ReportedStudy, rows: pd.DataFrame, key: str) -> tuple[pd.DataF
 
 
 def _maps(study: ReportedStudy, case: Part, keys: list[str], z: str, colours: Colours, most: int) -> Iterator[Panel]:
-    """Over two keys. With fewer, the spacings and then the schemes take their place."""
+    """Yield maps over two keys. Where there are fewer, the spacings and then the schemes take their place."""
     rows = case[1]
     spare = [ASKED_SPACING, "scheme"] if rows[ASKED_SPACING].nunique() > 1 or not keys else ["scheme", ASKED_SPACING]
     x, y, *others = [*keys, *spare]
-    by_scheme = variants(study, case, ["scheme"] * ("scheme" in others), _PANELS)
+    by_scheme = variants(study, case, ["scheme"] if "scheme" in others else [], _PANELS)
     split = [key for key in others if key != "scheme"]
     each = max(2, most // rows["scheme"].nunique()) if "scheme" in others else most
     for title, part in (part for scheme in by_scheme for part in variants(study, scheme, split, each)):
@@ -79,7 +79,7 @@ def _maps(study: ReportedStudy, case: Part, keys: list[str], z: str, colours: Co
 
 
 def _curves(study: ReportedStudy, case: Part, keys: list[str], y: Axis, chart: Chart, most: int) -> Iterator[Panel]:
-    """Over one key, or else over the spacings. Words have no order, so they get dots, one above the other."""
+    """Yield curves over one key, or else over the spacings. Words have no order, so they get dots one above another."""
     x, *others = [*keys, ASKED_SPACING]
     is_lone = not keys and case[1][ASKED_SPACING].nunique() == 1
     for title, part in variants(study, case, [*([ASKED_SPACING] if is_lone else others), *chart.panels], most):
@@ -98,7 +98,7 @@ def _curves(study: ReportedStudy, case: Part, keys: list[str], y: Axis, chart: C
 
 
 def _shares(study: ReportedStudy, rows: pd.DataFrame, chart: Chart) -> Iterator[Sheet]:
-    """Words have no mean, but the share of the seeds that gave each has one."""
+    """Yield the share of the seeds that gave each word, since words have no mean."""
     y = chart.y[0]
     for word in rows.loc[given(rows[y.column]), y.column].value_counts().index[:4]:
         label = f"share of seeds with {study.label(y.column)} = {word}"
@@ -108,7 +108,7 @@ def _shares(study: ReportedStudy, rows: pd.DataFrame, chart: Chart) -> Iterator[
 
 
 def over_sweep(study: ReportedStudy, rows: pd.DataFrame, chart: Chart, kind: str = "number") -> Iterator[Sheet]:
-    """The first of the chart's quantities. Means over seeds get other figures than single runs."""
+    """Yield the figures of the chart's first quantity. Means over seeds get other figures than single runs."""
     plain, seeded = apart_by_seeds(study, rows)
     yield from _over_sweep(study, plain, chart, kind)
     if seeded and kind == "word":
@@ -150,7 +150,7 @@ def _over_sweep(study: ReportedStudy, rows: pd.DataFrame, chart: Chart, kind: st
             colours = colours_of_numbers(z, pd.concat(part[1][z.column] for part, _ in chosen).astype(float))
         for part, keys in chosen:
             panels = spread(list(_maps(study, part, keys, z.column, colours, most)), _PANELS)
-            blank = f" {captions.BLANK}" * bool(part[1][z.column].isna().any())
+            blank = f" {captions.BLANK}" if part[1][z.column].isna().any() else ""
             if panels:
                 yield Sheet(chart.name, caption + blank, [[panel] for panel in panels], aspect=0.8)
     if curves:
