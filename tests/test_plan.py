@@ -50,8 +50,19 @@ def test_rows_are_ordered_by_their_path_or_plane(points, keys):
 def test_rows_that_differ_only_in_their_seed_count_as_one():
     rows = [{"a": a, "b": 0, "force.seed": seed} for a in (1, 2) for seed in (5, 6)]
     shape = shape_of(FLAT | {"force": WARM, "rows": rows}, time={"step": 0.1})
-    assert dict(shape.dimensions) == {"spacing": [0.8, 0.4], "row": [0, 2], "force.seed": [5, 6]}
-    assert shape.coordinates == [("parameters.a", [1, 2])]
+    values = {one.key: one.values for one in shape.dimensions}
+    assert values == {"spacing": [0.8, 0.4], "row": [0, 2], "force.seed": [5, 6]}
+    assert shape.coordinates == [("parameters.a", [1, 2], True)]
+
+
+def test_cases_agree_on_the_order_and_the_kind_of_their_columns():
+    cases = {
+        "lists": FLAT | {"parameters": {"b": [1, 2], "a": [1, 2]}, "force": {"bias": [0.1, "0.1 * sin(t)"]}},
+        "plane": FLAT | {"rows": [{"a": a, "b": b} for a in (1, 2) for b in (1, 2)], "force": {"bias": [0.1, 0.2]}},
+    }
+    shape = plan_file(write_study(cases=cases, reference="none", spacings=0.8)).shapes["plane"]
+    found = [(one.key, one.is_numeric) for one in shape.coordinates]
+    assert found == [("force.bias", False), ("parameters.b", True), ("parameters.a", True)]
 
 
 def test_a_batch_holds_whole_chains_in_their_order():

@@ -21,7 +21,7 @@ from sgpipe.study.document import Document, read_document
 from sgpipe.study.models import FigureSettings
 from sgpipe.study.points import SweepPoint
 from sgpipe.study.resolve import ListedScheme, ResolvedCase, ResolvedStudy, case_key, resolved_text
-from sgpipe.study.shape import Chain, Run, SweepShape, axes_of, shape_of
+from sgpipe.study.shape import Chain, Run, SweepShape, axes_of, shapes_of
 from sgpipe.study.sweeps import Variant
 from sgpipe.support import limits
 from sgpipe.support.errors import InputError, Mismatch, Notice, located
@@ -140,17 +140,13 @@ class _Planner:
         """Make the plan. `derived` collects the values that the study's formulas give meanwhile."""
         study, folder = self._study, _RESULTS / self._study.name
         runs: list[Run] = []
-        shapes = {}
         for case in study.cases:
             try:
-                own = self._runs_of(case)
+                runs += self._runs_of(case)
             except InputError as error:
                 key = ("spacings",) if error.key == ("spacing",) else error.key
                 raise InputError(error.message, case_key(case.name, case.given, key)) from None
-            runs += own
             limits.enforce(len(runs), limits.RUNS, "runs or more in this study", "split it")
-            if own:
-                shapes[case.name] = shape_of(own, case.sweep.set_by_rows)
         skipped = list(self._skipped)
         if not runs:
             reasons = "".join(f"\n  {skip.scheme} on {skip.case}: {skip.reason}" for skip in skipped[:5])
@@ -165,7 +161,7 @@ class _Planner:
             name=study.name,
             text=resolved_text(study, folder),
             chains=[(run,) for run in runs],
-            shapes=shapes,
+            shapes=shapes_of(runs, {case.name: case.sweep.set_by_rows for case in study.cases}),
             skipped=skipped,
             notices=self._notices,
             plugins=study.plugins,

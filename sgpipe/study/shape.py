@@ -1,6 +1,6 @@
 """The runs of a plan, and the shape of the sweep that the runs of one case form."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
@@ -54,14 +54,11 @@ class Dimension(NamedTuple):
 
     key: str
     values: list[Any]
+    is_numeric: bool  # in all cases of the study, since they share the key's column
 
     @property
     def role(self) -> Role:
         return _ROLES.get(self.key, "value")
-
-    @property
-    def is_numeric(self) -> bool:
-        return not any(isinstance(value, str) for value in self.values)
 
 
 class SweepShape(NamedTuple):
@@ -91,7 +88,18 @@ def ensembles_of(runs: Iterable[Run]) -> dict[str, Run]:
     return found
 
 
-def shape_of(runs: Sequence[Run], set_by_rows: Collection[str]) -> SweepShape:
+def shapes_of(runs: Iterable[Run], set_by_rows: Mapping[str, Collection[str]]) -> dict[str, SweepShape]:
+    """Return the shape of each case that has runs. `set_by_rows` has the keys that each case's rows set."""
+    by_case: dict[str, list[Run]] = {}
+    is_numeric: dict[str, bool] = {}  # of each swept key, in the order of the tables' columns
+    for run in runs:
+        by_case.setdefault(run.case, []).append(run)
+        for key, value in run.columns.items():
+            is_numeric[key] = is_numeric.get(key, True) and not isinstance(value, str)
+    return {case: _shape_of(own, set_by_rows[case], is_numeric) for case, own in by_case.items()}
+
+
+def _shape_of(runs: Sequence[Run], set_by_rows: Collection[str], is_numeric: dict[str, bool]) -> SweepShape:
     """Return the shape that the runs of one case form. Rows that differ only in their seed count as one."""
     firsts = ensembles_of(runs)
     values: dict[str, dict[Any, None]] = {}
@@ -104,30 +112,33 @@ def shape_of(runs: Sequence[Run], set_by_rows: Collection[str]) -> SweepShape:
             values.setdefault(SEED, {}).update(dict.fromkeys((first.columns[SEED], run.columns[SEED])))
         if "row" in run.axes:
             by_row.setdefault(first.axes["row"], []).append(run)
-    dimensions = [Dimension(key, list(distinct)) for key, distinct in values.items()]
-    keys = dict.fromkeys(key for run in runs for key in run.columns if key not in values and key != SEED)
+    dimensions = [Dimension(key, list(distinct), is_numeric.get(key, True)) for key, distinct in values.items()]
+    keys = {key: numeric for key, numeric in is_numeric.items() if key in set_by_rows and key != SEED}
     return SweepShape(dimensions, sorted(set_by_rows), _row_coordinates(by_row, keys) if len(by_row) > 1 else [])
 
 
-def _row_coordinates(by_row: dict[int, list[Run]], keys: Iterable[str]) -> list[Dimension]:
-    """Find the key along which the rows form a path, or the two whose plane they cover."""
+def _row_coordinates(by_row: dict[int, list[Run]], keys: dict[str, bool]) -> list[Dimension]:
+    """Find the key along which the rows form a path, or the two whose plane they cover.
+
+    `keys` are those that the rows set, each with whether it is numeric.
+    """
     cells: dict[str, list[Any]] = {}  # the value in each row
     candidates: dict[str, Dimension] = {}
-    for key in keys:
+    for key, is_numeric in keys.items():
         in_rows = [[run.columns.get(key) for run in runs] for runs in by_row.values()]
-        dimension = Dimension(key, list(dict.fromkeys(value for row in in_rows for value in row if value is not None)))
-        if not dimension.is_numeric:  # among words, having no value is one more word
+        values = list(dict.fromkeys(value for row in in_rows for value in row if value is not None))
+        if not is_numeric:  # among words, having no value is one more word
             in_rows = [["" if value is None else str(value) for value in row] for row in in_rows]
         distinct = [set(row) - {None} for row in in_rows]
         # A value that is derived from another swept key differs within a row, and so cannot stand for it.
         if max(map(len, distinct)) == 1 and len(set().union(*distinct)) > 1:
-            cells[key], candidates[key] = [row[0] for row in in_rows], dimension
+            cells[key], candidates[key] = [row[0] for row in in_rows], Dimension(key, values, is_numeric)
     for key, dimension in candidates.items():
         if len(set(cells[key])) == len(by_row) and (not dimension.is_numeric or _move_in_step(cells, key)):
             return [dimension]
     if len(candidates) == 2 and len(set(zip(*cells.values(), strict=True))) == len(by_row):
         return list(candidates.values())
-    return [Dimension("row", list(by_row))]
+    return [Dimension("row", list(by_row), True)]
 
 
 def _move_in_step(cells: dict[str, list[Any]], leader: str) -> bool:
