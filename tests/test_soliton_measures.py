@@ -294,6 +294,18 @@ def test_the_four_measures_in_a_study(folder):
     assert "raised" not in set(table("measure_notes")["note_code"])
 
 
+def test_a_measure_of_a_lattice_reaches_each_runs_problem(folder):
+    (folder / "mine.py").write_text(
+        "from sgpipe import measure\n"
+        "@measure(takes=('spec',))\n"
+        "def bias_per_site(spec):\n"
+        "    return spec.method.lattice.dx * spec.problem.force.bias\n"
+    )
+    cases = {"kink": {"kind": "kink", "force": {"bias": [0.1, 0.2]}}}
+    analyse(spacings=0.5, cases=cases, reference="none", plugins=["mine.py"], analyses="bias_per_site")
+    assert table("measures")["bias_per_site"].tolist() == pytest.approx([0.05, 0.1])
+
+
 def shipped(name):
     return yaml.safe_load(shipped_studies()[name].read_text(encoding="utf-8"))
 

@@ -54,6 +54,11 @@ class Domain:
     def right(self) -> float:
         return self.left + self.length
 
+    def __str__(self) -> str:
+        if self.is_ring:
+            return f"ring [{self.left:g}, {self.right:g})"
+        return f"segment [{self.left:g}, {self.right:g}]"
+
     def sites(self, count: int) -> Array:
         """Return the points at which a run with `count` = length / spacing is stored. A segment has one more."""
         if self.is_ring:

@@ -135,7 +135,7 @@ class SampledData:
                 raise InputError(f"it has {len(samples.x)} points, and at least {limits.MIN_SITES} are needed")
             used = self._take_a_run_on_this_ring() or self._take_any()
             if len(samples.x[used]) < limits.MIN_SITES:
-                raise InputError(f"only {len(samples.x[used])} points lie on the {self._name}")
+                raise InputError(f"only {len(samples.x[used])} points lie on the {domain}")
         except InputError as error:
             raise InputError(f"{samples.path}: {error}", ("path",)) from None
         self._x = samples.x[used]
@@ -175,11 +175,6 @@ class SampledData:
         laps, index = np.divmod(np.arange(-overlap, len(self._x) + overlap), len(self._x))
         return make_interp_spline(self._x[index] + laps * self._domain.length, self._periodic[index], k=_DEGREE)
 
-    @property
-    def _name(self) -> str:
-        left, right = self._domain.left, self._domain.right
-        return f"ring [{left:g}, {right:g})" if self._domain.is_ring else f"segment [{left:g}, {right:g}]"
-
     def _take_a_run_on_this_ring(self) -> slice | None:
         """Set the winding from a stored run on a ring of this length, and return the samples to use.
 
@@ -212,6 +207,14 @@ class SampledData:
             ends = (self._samples.place(np.abs(x - end).argmin()) for end in (domain.left, domain.right))
             raise InputError(f"{' and '.join(ends)}: {error}") from None
         self._jump = max(abs(rise - 2 * np.pi * self.winding) - doubt, 0.0)
+        lap = self._one_lap()
+        if lap.stop > lap.start:
+            self.seam_notices = self._inspect_seam(lap)
+        return lap
+
+    def _one_lap(self) -> slice:
+        """Return the samples that go once round the ring."""
+        x, domain = self._samples.x, self._domain
         # A point one lap after the first repeats it. A rounded x may miss the end of the ring and still mean it.
         slack = 0.01 * float(np.diff(x)[[0, -1]].min())
         first = int(np.searchsorted(x, domain.left - slack))
@@ -219,13 +222,14 @@ class SampledData:
         last = np.searchsorted(x, start + domain.length - slack)
         if start > domain.left + slack:
             last = min(last, np.searchsorted(x, domain.right + slack))
-        if last > first:
-            jumps = (self._across(x, self._samples.u_t), self._across((x[1:] + x[:-1]) / 2, np.diff(u) / np.diff(x)))
-            jump, corner = (change if abs(change) > doubt + TAIL_TOLERANCE else 0.0 for change, doubt in jumps)
-            self.seam_notices = seam_notices(
-                jump, corner, u[first:last], self._samples.u_t[first:last], self._frame, domain
-            )
         return slice(first, last)
+
+    def _inspect_seam(self, lap: slice) -> list[Notice]:
+        """Return a notice if u_t or u_x jumps at the seam by more than the sampling could explain."""
+        x, u, u_t = self._samples.x, self._samples.u, self._samples.u_t
+        changes = (self._across(x, u_t), self._across((x[1:] + x[:-1]) / 2, np.diff(u) / np.diff(x)))
+        jump, corner = (change if abs(change) > doubt + TAIL_TOLERANCE else 0.0 for change, doubt in changes)
+        return seam_notices(jump, corner, u[lap], u_t[lap], self._frame, self._domain)
 
     def _check_coverage(self) -> None:
         """Refuse samples that stop short of an end of the domain, or leave a wide gap inside it."""
@@ -237,14 +241,14 @@ class SampledData:
             remedy = f"set `x_min: {x[0]:g}`" if is_long_enough else "change `length` and `x_min`, or extend the data"
             raise InputError(
                 f"x runs from {x[0]:g} ({place(0)}) to {x[-1]:g} ({place(-1)}), which does not cover the "
-                f"{self._name}; {remedy}"
+                f"{self._domain}; {remedy}"
             )
         beside = np.maximum(np.roll(gaps, 1), np.roll(gaps, -1))
         holes = np.flatnonzero((gaps > np.maximum(10 * beside, 1)) & (x[1:] > left) & (x[:-1] < right))
         if len(holes):
-            index = holes[0]
+            index, shape = holes[0], "ring" if self._domain.is_ring else "segment"
             raise InputError(
-                f"the data do not cover the {self._name.split()[0]} between x = {x[index]:g} ({place(index)}) "
+                f"the data do not cover the {shape} between x = {x[index]:g} ({place(index)}) "
                 f"and x = {x[index + 1]:g}; fill that gap"
             )
 

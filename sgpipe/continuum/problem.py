@@ -155,6 +155,7 @@ class Problem:
 
     @cached_property
     def _end_conditions(self) -> list[_EndCondition]:
+        """What each end of a segment asks of the data, beside what they have there."""
         mirror, stored = self.mirror, self.case.stored_run
         # A run with these ends met them, whatever slope a spline reads into its last sites.
         if not mirror or (stored and stored.parameters.get("ends") == self.setting.dump()["ends"]):
@@ -167,6 +168,7 @@ class Problem:
         return conditions
 
     def _check_data(self) -> None:
+        """Refuse a force or ends outside the laboratory frame, and data that a fixed end cannot hold."""
         if self.frame.name != "lab" and (self.is_forced or not self.domain.is_ring):
             text = f"forces and ends belong to the laboratory frame, and this scheme's is {self.frame.name}"
             raise Mismatch(text, code="force-frame")

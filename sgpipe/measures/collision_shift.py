@@ -13,6 +13,7 @@ from sgpipe.measures.spectrum.content import (
     FoundSoliton,
     SolitonContent,
     continuum_content,
+    jump_matrix,
     log_factor,
     soliton_at_zero,
     with_true_positions,
@@ -73,7 +74,7 @@ def _laps(x: Array, length: float) -> Array:
 
 def _exact(members: list[FoundSoliton], spec: RunSpec) -> tuple[Array, Array]:
     """Return each member's exact shift by t_end, and the matrix of how often it has passed each other one."""
-    jumps = np.array([[one.jump(other) if other is not one else 0 for other in members] for one in members])
+    jumps = jump_matrix(members)
     x, v = np.array([(member.position, member.velocity) for member in members]).T
     shifts = np.zeros(len(members))
     for _ in members:  # a shift may bring about a further meeting

@@ -73,12 +73,7 @@ class LoneSoliton(SolitonCase):
 def _require_inside(position: float, domain: Domain, key: KeyPath) -> None:
     """Refuse a position outside the domain. The run would hold none of that soliton, but a jump at the seam."""
     if not domain.left <= position <= domain.right:
-        where = (
-            f"ring [{domain.left:g}, {domain.right:g})"
-            if domain.is_ring
-            else f"segment [{domain.left:g}, {domain.right:g}]"
-        )
-        raise InputError(f"{position:g} is outside the {where}; move it, or change `length` or `x_min`", key)
+        raise InputError(f"{position:g} is outside the {domain}; move it, or change `length` or `x_min`", key)
 
 
 class Kink(LoneSoliton):
@@ -151,6 +146,7 @@ _MISPLACED = 0.25  # the change of a core's slopes when it moves by about half a
 
 
 def _read_members(value: Any) -> list[Any]:
+    """Read the key `members`, a list of cases of the kinds kink, antikink and breather."""
     members = []
     for index, member in enumerate(as_list(value)):
         with located(index):

@@ -13,6 +13,7 @@ from sgpipe.support.errors import InputError
 
 
 def read(path: Path, choice: ColumnChoice) -> DataTable:
+    """Read x, u and u_t from the arrays of a .mat file, or from the fields of its only struct."""
     from scipy.io import loadmat, whosmat
 
     try:

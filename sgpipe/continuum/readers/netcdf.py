@@ -16,6 +16,7 @@ _SMALL = 1 << 20  # bytes; a smaller file is padded by this many
 
 
 def read(path: Path, choice: ColumnChoice) -> DataTable:
+    """Read x, u and u_t from a netCDF file, and from a run file also its frame, parameters and state."""
     import netCDF4  # not xarray: every cluster job reads the study again
 
     try:

@@ -14,6 +14,7 @@ from sgpipe.support.errors import InputError
 
 
 def read(path: Path, choice: ColumnChoice) -> DataTable:
+    """Read x, u and u_t from named arrays, from the fields of a record array, or from the columns of a matrix."""
     try:
         arrays = _archive(path) if _is_zip(path) else {path.stem: np.load(path, mmap_mode="r", allow_pickle=False)}
     except InputError:

@@ -26,6 +26,7 @@ def read_rows(path: Path) -> list[dict[str, Value]]:
 
 
 def _rows(lines: list[TextLine]) -> list[dict[str, Value]]:
+    """Do the work of `read_rows`, with errors that do not yet name the file."""
     if not (body := [line for line in lines if not line.is_comment]):
         raise InputError("it holds no rows")
     separator = _separator(body)

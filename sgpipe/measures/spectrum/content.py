@@ -101,13 +101,18 @@ def _identify(problem: ScatteringProblem, z: Array) -> list[FoundSoliton]:
     return with_true_positions(found)
 
 
+def jump_matrix(solitons: list[FoundSoliton]) -> Array:
+    """Return how far the soliton of each row leaps ahead when it passes that of each column."""
+    return np.array([[one.jump(other) if other is not one else 0 for other in solitons] for one in solitons])
+
+
 def with_true_positions(solitons: list[FoundSoliton]) -> list[FoundSoliton]:
     """Correct the positions for the solitons' push on each other, and return them from left to right.
 
     The norming constant gives the middle of the range of places that a soliton can have. It stands half a jump to the
     right of that for each soliton on its left, and half a jump to the left for each on its right.
     """
-    jumps = np.array([[one.jump(other) if other is not one else 0 for other in solitons] for one in solitons])
+    jumps = jump_matrix(solitons)
     x = {j: soliton.position - jumps[j].sum() / 2 for j, soliton in enumerate(solitons)}
     result = []
     while x:

@@ -61,7 +61,7 @@ class VacuumLaxPair:
 
     def __init__(self, lattice: Lattice) -> None:
         self.lattice, self._scale = lattice, lattice.scheme.lax_scale
-        self._power = 1
+        self._power = 1  # λ = lax_scale · p^power; a first guess, which is checked below
         self._space, self._time = (Graph(e for row in m for e in row) for m in lattice.traced.lax_pairs[0])
         self.reach = self._space.reach
         values, vectors = np.linalg.eig(self._at_vacuum(self._space, 1))
@@ -74,7 +74,15 @@ class VacuumLaxPair:
         self._eigenvalues = vacuum[[0, 1], [0, 1]]
         growing, decaying = self.eigenvalues(np.array([0.5j * np.pi]))
         _require(np.abs(vacuum[[0, 1], [1, 0]]).max() < 1e-10 and abs(growing - decaying)[0] < 1e-10)
-        # The basis leaves b a free factor, and L may sit on a site or on a link. A known kink settles both.
+        self._calibrate()
+
+    def _calibrate(self) -> None:
+        """Set `phase`, `offset` and `gives_energy` from the lattice's kink at rest at x = 0.
+
+        The basis leaves the norming constant b a free factor, and L may sit on a site or on a link. `phase` and
+        `offset` correct for both, so that this kink is found to be a kink, at x = 0.
+        """
+        lattice = self.lattice
         x = lattice.dx * np.arange(-round(20 / lattice.dx), round(20 / lattice.dx))
         kink = lattice.soliton(solitons.Solitons.placed([solitons.kink(0, 0, 1)], lattice.frame), x, 0.0)
         self.phase, self.offset = 0.0, 0.0
