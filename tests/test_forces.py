@@ -8,8 +8,8 @@ import sgpipe
 from sgpipe.runs.solve import read_run
 from sgpipe.schemes.registry import available
 from sgpipe.support.errors import Mismatch
+from sgpipe.verification.checks import forced_checks
 from sgpipe.verification.dynamics import Trials
-from sgpipe.verification.forced import forced_checks
 
 FORCE = {
     "bias": "0.1 + 0.2*sin(0.9*t)*cos(2*pi*x/L)",

@@ -12,7 +12,7 @@ from sgpipe import InputError
 from sgpipe.compiler import native, sincos
 from sgpipe.compiler.kernel import Kernel
 from sgpipe.schemes.definition.calculus import partial
-from sgpipe.schemes.definition.expression import SLOPES, Source, source
+from sgpipe.support.expression import SLOPES, Source, source
 
 U = source(Source(0))
 

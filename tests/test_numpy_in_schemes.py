@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import sgpipe
-from sgpipe.schemes.definition.expression import Source, source, symbol
-from sgpipe.schemes.definition.graph import Graph
 from sgpipe.schemes.registry import load_plugin
+from sgpipe.support.expression import Source, source, symbol
+from sgpipe.support.graph import Graph
 
 PLUGIN = """import numpy as np
 from sgpipe.schemes.finite_difference import FiniteDifference, dt

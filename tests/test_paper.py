@@ -10,7 +10,7 @@ import sgpipe
 from sgpipe.continuum.ring import sites
 from sgpipe.integrators.gauss import Gauss
 from sgpipe.integrators.system import System
-from sgpipe.schemes.definition.lattice import Lattice
+from sgpipe.schemes.definition.forms import lattice_of
 from sgpipe.schemes.registry import built_in
 
 a, b, c, d, lam, dx = sp.symbols("a b c d lambda Delta")
@@ -164,7 +164,7 @@ def test_sections_5_and_6_are_the_same_dynamics(count):
     dx5 = 0.5
     dx6 = dx5 / np.sqrt(1 + dx5**4 / 256)
     five, six = (
-        System(Lattice(built_in()[name], spacing), count, 0)
+        System(lattice_of(built_in()[name], spacing), count, 0)
         for name, spacing in (("tsuchida-two-component", dx5), ("tsuchida-scalar", dx6))
     )
     angle = sites(2 * np.pi, count)

@@ -1,5 +1,5 @@
 import re
-import shutil
+import tarfile
 
 import numpy as np
 import pytest
@@ -164,7 +164,8 @@ def test_a_plugin_needs_a_scheme_or_a_measure(folder):
 
 
 def test_a_copy_of_the_first_releases_hirota_still_runs(folder):
-    shutil.copy(DATA / "hirota-0.1.txt", "mine.py")
+    with tarfile.open(DATA / "schemes.tar.xz") as archive:
+        (folder / "mine.py").write_bytes(archive.extractfile("0.1/hirota.py").read().replace(b'"hirota"', b'"mine"'))
     assert main(["verify", "--plugin", "mine.py"]) == 0
     mine, built_in = (sgpipe.solve(name, CASES["kink"], **SIZE | {"t_end": 0.7}) for name in ("mine", "hirota"))
     assert np.abs(mine.u - built_in.u).max() < 1e-13

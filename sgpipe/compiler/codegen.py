@@ -4,6 +4,15 @@ A kernel works through the ring tile by tile. Each costly operation gets a short
 and a row on the stack, so it runs once a site however many neighbours use it, and a call to libm
 keeps only its own loop from vectorising. Quantities that are the same on every site are computed
 beforehand and passed in, so one kernel serves every spacing and parameter.
+
+Every kernel has these arguments, and returns 0. Strides count doubles.
+
+    inputs          points to site 0 of the first row that it reads; `reach` sites before and after must be filled
+    input_stride    from one row of the input to the next
+    outputs         points to site 0 of the row for the first expression
+    output_stride   from one row of the output to the next
+    sites           how many to compute, at least one
+    constants       points to the values of `KernelSource.constants`, in that order
 """
 
 from collections.abc import Iterator
@@ -12,8 +21,8 @@ from contextlib import contextmanager
 from sgpipe.compiler import sincos
 from sgpipe.compiler.layout import SINCOS_WIDTH, TILE, TILE_ROW
 from sgpipe.compiler.native import ENTRY
-from sgpipe.schemes.definition.expression import Expr, Node, Source
-from sgpipe.schemes.definition.graph import Graph
+from sgpipe.support.expression import Expr, Node, Source
+from sgpipe.support.graph import Graph
 
 _HEADER = (
     f"define i64 @{ENTRY}(ptr noalias %inputs, i64 %input_stride, ptr noalias %outputs, i64 %output_stride, "
@@ -26,26 +35,32 @@ _INDEPENDENT = "!llvm.access.group !0"
 
 
 def _costly(graph: Graph) -> list[Node]:
-    """A quotient that only the last loop reads, at one site, stays there: other work then hides its latency."""
-    found, feeds_one = [], set[Node]()
+    """List the operations that get a loop and a row of their own: functions, and most quotients.
+
+    A quotient that only the last loop reads, at one site, stays there, since other work then hides its latency.
+    """
+    found, feeds_costly = [], set[Node]()
     for node in reversed(graph.nodes):
         if node.op == "divide":
             low, high = graph.span[node]
-            is_costly = not node.args[1][0].uniform and (low < high or node in feeds_one)
+            is_costly = not node.args[1][0].uniform and (low < high or node in feeds_costly)
         else:
             is_costly = not node.uniform and node.op not in ("source", "select", *_ARITHMETIC)
-        found += [node] * is_costly
-        if is_costly or node in feeds_one:
-            feeds_one.update(argument for argument, _ in node.args)
+        if is_costly:
+            found.append(node)
+        if is_costly or node in feeds_costly:
+            feeds_costly.update(argument for argument, _ in node.args)
     return found[::-1]
 
 
 class KernelSource:
+    """The `text` of one kernel in LLVM's language, and the `constants` that it expects to be given."""
+
     def __init__(self, graph: Graph, rows: list[Source]) -> None:
         self._graph = graph
-        self._slots: dict[tuple[object, int], int] = {}
+        self._slots: dict[tuple[object, int], int] = {}  # for each use of a constant, its index in `constants`
         self.constants: list[Expr] = []
-        self._stored = {node: f"%row{i}" for i, node in enumerate(_costly(graph))}
+        self._stored = {node: f"%row{i}" for i, node in enumerate(_costly(graph))}  # rows on the stack
         self._first_site: dict[Node, int] = {}  # of the rows that are filled so far
         self._lines: list[str] = []
         self._preamble = ["!0 = distinct !{}", '!1 = !{!"llvm.loop.parallel_accesses", !0}']
@@ -72,6 +87,7 @@ class KernelSource:
         )
 
     def _emit(self, instruction: str) -> str:
+        """Write an instruction, and return the name of its result."""
         name = f"%t{len(self._lines)}"
         self._lines.append(f"{name} = {instruction}")
         return name
@@ -80,11 +96,12 @@ class KernelSource:
         return self._emit(f"getelementptr inbounds double, ptr {pointer}, i64 {index}")
 
     def _row(self, kind: str, index: int, start: str) -> str:
+        """Return a pointer to the first site of the tile, in a row of the "input" or the "output"."""
         return self._at(self._at(f"%{kind}s", self._emit(f"mul i64 %{kind}_stride, {index}")), start)
 
     @contextmanager
     def _counting(self, end: str, step: int) -> Iterator[str]:
-        """A loop from 0, of at least one round."""
+        """Write a loop from 0 to `end`, of at least one round, and yield the name of its counter."""
         n, lines = len(self._lines), self._lines
         lines += [f"br label %enter{n}", f"enter{n}:", f"br label %body{n}", f"body{n}:"]
         index = self._emit(f"phi i64 [0, %enter{n}], [%next{n}, %step{n}]")
@@ -92,9 +109,11 @@ class KernelSource:
         lines += [f"br label %step{n}", f"step{n}:", f"%next{n} = add nsw i64 {index}, {step}"]
         goes_on = self._emit(f"icmp slt i64 %next{n}, {end}")
         lines += [f"br i1 {goes_on}, label %body{n}, label %end{n}, !llvm.loop !{n + 2}", f"end{n}:"]
-        self._preamble.append(f"!{n + 2} = distinct !{{!{n + 2}{', !1' * (step == 1)}}}")
+        is_parallel = ", !1" if step == 1 else ""  # a loop over single sites
+        self._preamble.append(f"!{n + 2} = distinct !{{!{n + 2}{is_parallel}}}")
 
     def _costly_loops(self) -> None:
+        """Fill the rows on the stack. The sine and the cosine of one angle share a loop."""
         groups: dict[object, list[Node]] = {}
         for node in self._stored:
             groups.setdefault(node.args if node.op in ("sin", "cos") else node, []).append(node)
@@ -117,6 +136,7 @@ class KernelSource:
             self._first_site.update(dict.fromkeys(nodes, low))
 
     def _loop(self, targets: list[tuple[str, Expr]], count: str) -> None:
+        """Write a loop over `count` sites that stores each expression in its row."""
         self._known: dict[tuple[Node, int], str] = {}
         with self._counting(count, 1) as self._site:
             for row, value in [(row, self._value(e, (row, 0))) for row, e in targets]:
@@ -126,6 +146,7 @@ class KernelSource:
         return self._emit(f"load double, ptr {self._at(self._at(row, self._site), offset)}, {_INDEPENDENT}")
 
     def _value(self, e: Expr, use: tuple[object, int]) -> str:
+        """Return the name of an expression's value at the loop's site. `use` is its reader and argument number."""
         node = e.node
         if node.uniform:
             # A slot for each use, so that the source does not change when two values coincide.

@@ -1,6 +1,7 @@
-"""Lattice expressions as machine code, which is held to their plain evaluation before it is kept."""
+"""Kernels: expressions as machine code, which is compared with their evaluation by numpy before it is kept."""
 
 from collections.abc import Callable, Iterable
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -10,17 +11,21 @@ from sgpipe.compiler.codegen import KernelSource
 from sgpipe.compiler.layout import TILE
 from sgpipe.compiler.sincos import LARGEST_ANGLE
 from sgpipe.continuum.ring import Array
-from sgpipe.schemes.definition.expression import Source
-from sgpipe.schemes.definition.graph import NUMPY, Graph
+from sgpipe.schemes.definition.calculus import dt, real_and_imaginary
+from sgpipe.schemes.definition.traced import Traced
+from sgpipe.support.blame import mistake_in
 from sgpipe.support.errors import InputError
+from sgpipe.support.expression import Source
+from sgpipe.support.graph import NUMPY, Graph
 
 _NOISE = 1e-13
 
 
 class Kernel:
-    """Computes expressions at every site, from `rows`: the fields, then what else they read.
+    """Machine code that computes some expressions at every site. codegen.py gives the arguments of its `function`.
 
-    `fields` is their number, or the leading rows themselves.
+    Its input has one row for each source in `rows`: first the `fields`, given as their number or as the rows
+    themselves, and then whatever else the expressions read.
     """
 
     def __init__(self, expressions: Iterable[Any], fields: int | Iterable[Source]) -> None:
@@ -31,11 +36,11 @@ class Kernel:
         self.reach = graph.reach
         source = KernelSource(graph, self.rows)
         self._constants = Graph(source.constants)
-        self.reads_time = any(node.op == "symbol" and node.value == "t" for node in graph.nodes)
+        self.reads_time = "t" in graph.symbols
         self.function = native.kernel(source.text, self._check)
 
     def constants(self, **symbols: Any) -> Array:
-        """For an array of times `t`, a table with a row for each."""
+        """Return the numbers that the code reads beside the rows. For an array of times `t`, each gets a row."""
         values = self._constants.evaluate({}, symbols)
         if not np.ndim(symbols.get("t", 0)):
             return np.array(values, float)
@@ -45,7 +50,7 @@ class Kernel:
         return table
 
     def __call__(self, inputs: Array, constants: Array) -> Array:
-        """`inputs` has the `rows`, with `reach` more sites on each side."""
+        """Return a row for each expression. `inputs` has the `rows`, with `reach` more sites on each side."""
         return self._apply(self.function, inputs, constants)
 
     def _apply(self, function: Any, inputs: Array, constants: Array) -> Array:
@@ -55,7 +60,7 @@ class Kernel:
         return outputs
 
     def _check(self, function: Any) -> None:
-        """At random data, gentle and rough, since the sine has a polynomial for each."""
+        """Compare new code with numpy on random data, both gentle and rough, since the sine has a fit for each."""
         graph, sites, rng = self._graph, TILE + 45, np.random.default_rng(0)
 
         def noisy(name: str) -> Callable[..., Any]:
@@ -89,3 +94,58 @@ class Kernel:
                         "unset any NUMBA_* variable, or install the versions in sgpipe's constraints.txt",
                         code="miscompiled",
                     )
+
+
+class Kernels:
+    """The kernels of one traced scheme. Each is compiled when it is first asked for."""
+
+    def __init__(self, traced: Traced) -> None:
+        self._traced = traced
+        self._fields = len(traced.fields)
+
+    def compile(self) -> None:
+        """Fill the cache with the kernels that observe a run. Its method prepares those that step it."""
+        _ = self.observables
+        if self._traced.lax_pairs:
+            _ = self.lax, native.loop("sgpipe.compiler.loops.monodromy", "DiiD")
+
+    @cached_property
+    def dynamics(self) -> Kernel:
+        """The kernel that moves the fields: the right side of `equations`, or what solves a `step`."""
+        return Kernel(self._traced.kernel_outputs, self._traced.kernel_rows)
+
+    @cached_property
+    def right(self) -> Kernel:
+        """The right side f of M y′ = f(y)."""
+        return Kernel(self._traced.right.outputs, self._fields)
+
+    @cached_property
+    def observables(self) -> Kernel:
+        """The kernel for u_t, the densities of the invariants, and what should stay positive under a force."""
+        traced = self._traced
+        return Kernel([traced.u_t, *traced.invariants.values(), *traced.force_limits.values()], self._fields)
+
+    @cached_property
+    def power(self) -> Kernel:
+        """The density of a force's power. It reads the rows of `right`."""
+        kernel = Kernel([self._traced.power], self.right.rows)
+        if kernel.rows != self.right.rows:
+            raise mistake_in(self._traced.scheme, "equations", "`conjugate` may read only what the equations read")
+        return kernel
+
+    @cached_property
+    def lax(self) -> Kernel:
+        """The real and the imaginary part of each entry of the first Lax matrix L, row by row."""
+        space = self._traced.lax_pairs[0][0]
+        return Kernel([part for row in space for e in row for part in real_and_imaginary(e)], self._fields)
+
+    @cached_property
+    def right_change(self) -> Kernel:
+        """The Jacobian of the right side, applied to the rates."""
+        return Kernel([dt(e) for e in self._traced.right.outputs], self._fields)
+
+
+@cache
+def kernels_of(traced: Traced) -> Kernels:
+    """Return the kernels of a traced scheme, which all its runs share."""
+    return Kernels(traced)

@@ -8,7 +8,9 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from sgpipe.support.errors import InputError, located
+from sgpipe.support.expression import Expr, lift
 from sgpipe.support.formula import Formula
+from sgpipe.support.graph import Graph, with_values
 from sgpipe.support.scope import names_in_scope
 from sgpipe.support.validation import Model, Number, Whole, number
 
@@ -18,6 +20,7 @@ _USES_VARIABLE = re.compile(rf"(?<!\w)({'|'.join(_VARIABLES)})(?![^\W²³])")
 
 
 def _number_or_formula(value: Any) -> Any:
+    """Keep a text that uses x, t or a field as it is, and work out any other."""
     if isinstance(value, str) and _USES_VARIABLE.search(value):
         return value.strip()
     try:
@@ -57,16 +60,21 @@ class Force(Model):
 
     @property
     def acts(self) -> bool:
+        """Whether any term is given."""
         return bool(self.damping or self.bias or self.extra or self.temperature)
 
-    def term(self, key: str, parameters: Mapping[str, float], variables: Mapping[str, Any]) -> Any:
-        """`damping`, `bias` or `extra`, evaluated on whatever stands for x, t, L and the fields."""
+    def expression(self, key: str, parameters: Mapping[str, float], length: float) -> Expr:
+        """Return `damping`, `bias` or `extra` as an expression in x, t and the fields, with all its numbers put in."""
         if not isinstance(text := getattr(self, key), str):
-            return text
+            return lift(float(text))
         with located("force", key):
             formula = _parsed(text, tuple(parameters))
             if ambiguous := sorted(formula.names & parameters.keys() & {*_VARIABLES, "e"}):
                 raise InputError(f"{ambiguous[0]} is a parameter of the case, and has its own meaning here; rename it")
             if key != "extra" and (fields := sorted(formula.names & set(FIELDS))):
                 raise InputError(f"it cannot depend on {fields[0]}; put such a term under `extra`")
-        return formula({**parameters, **variables})
+        return with_values(formula.expression, {**parameters, "L": length})
+
+    def term(self, key: str, parameters: Mapping[str, float], variables: Mapping[str, Any]) -> Any:
+        """Evaluate `damping`, `bias` or `extra` for these values of x, t, L and the fields."""
+        return Graph([self.expression(key, parameters, variables["L"])]).evaluate({}, variables)[0]

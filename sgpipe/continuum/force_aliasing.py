@@ -1,4 +1,4 @@
-"""Whether a grid sees a function of x as it is, judged on a much finer grid.
+"""Finding where a grid misrepresents a function of x, by comparing it with a much finer grid.
 
 A lattice feels a narrow force through its sum over the sites. So a force may be rough, as a step is, or a box that
 covers one site, as long as that sum is its integral.
@@ -47,6 +47,7 @@ def _on_domain(distance: Array, domain: Domain) -> Array:
 
 
 def _near(values: Array, width: int = 2 * _REACH + 1) -> Array:
+    """Return each run of `width` consecutive values, along a new last axis."""
     return sliding_window_view(values, width, axis=-1)
 
 
@@ -55,7 +56,10 @@ def _five_around(values: Array) -> Array:
 
 
 def _excess(seen: Array, fine: Array) -> Array:
-    """Give, for each row and each cell but the outer ones, how much more is missed than may be."""
+    """Return how much more the sites miss than they may, for each row and each cell but the outer ones.
+
+    `seen` holds the values at the sites, by row and site. `fine` holds those between them, by row, cell and point.
+    """
     allowed = _NOTABLE * np.ptp(_near(seen, 2 * _REACH + 2), axis=-1)
     allowed += _NEGLIGIBLE + 1e-9 * _near(np.abs(fine).max(axis=-1)).max(axis=-1)
     return np.fmax(_missed_weight(seen, fine), _hidden_wave(fine)) - allowed

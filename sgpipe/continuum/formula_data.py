@@ -19,6 +19,7 @@ _SLOPE_WEIGHTS = (3 / 4, -3 / 20, 1 / 60)  # central differences of order 6
 
 
 def winding_of(rise: float, tolerance: float) -> int:
+    """Return the number of turns of 2π in the rise of u around a ring, or refuse a rise that has none."""
     winding = round(rise / (2 * np.pi))
     if abs(rise - 2 * np.pi * winding) > tolerance:
         raise InputError(
@@ -29,7 +30,10 @@ def winding_of(rise: float, tolerance: float) -> int:
 
 
 class FormulaData:
-    """On a ring they repeat, with their winding. Past the ends of a segment the formulas simply go on."""
+    """Initial data from formulas for u and u_t.
+
+    On a ring they repeat, with their winding. Past the ends of a segment the formulas simply go on.
+    """
 
     def __init__(self, u: str, u_t: str, parameters: Iterable[tuple[str, float]], frame: Frame, domain: Domain) -> None:
         self._values = dict(parameters, L=domain.length)
@@ -49,6 +53,8 @@ class FormulaData:
         return self._evaluate("u_t", x - self._laps(x) * self._domain.length)
 
     def u_x(self, x: Array) -> Array:
+        """Return the slope by differences, which stay finite where the derivative would overflow or jump."""
+
         def beside(offset: float) -> Array:
             # Past the ends the formula itself is smoother than its periodic extension, if it exists.
             direct = self._raw("u", x + offset)
@@ -64,6 +70,7 @@ class FormulaData:
         return total / _SLOPE_STEP
 
     def seam_defect(self, domain: Domain, t_end: float) -> float:
+        """Return the largest jump of u, u_t or u_x where the ring closes."""
         if not self._domain.is_ring:
             return 0.0
         step = self._u[-1] - self._u[0] - 2 * np.pi * self.winding
@@ -78,7 +85,7 @@ class FormulaData:
         return seam_notices(jump, self._corner, self._u, self._u_t, self._frame, self._domain) or self._left_out()
 
     def _left_out(self) -> list[Notice]:
-        """A pulse or a kink within half a length of the ring, which is not the image of one on it."""
+        """Warn of a pulse or a kink within half a length outside the ring that is not the image of one on it."""
 
         def variation(x: Array) -> Array:
             return np.nan_to_num(np.abs(np.diff([self._raw("u", x), self._raw("u_t", x)])).sum(axis=0), posinf=0)
@@ -96,12 +103,17 @@ class FormulaData:
 
     @cached_property
     def _corner(self) -> float:
+        """The jump of the slope where the ring closes."""
         return float(np.diff(self.u_x(self._probe[[0, -1]]))[0])
 
     def _laps(self, x: Array) -> Array:
-        return np.floor((x - self._domain.middle) / self._domain.length + 0.5 + 1e-14) * self._domain.is_ring
+        """Count how many lengths of the ring each point lies to the right of it."""
+        if not self._domain.is_ring:
+            return np.zeros_like(x, float)
+        return np.floor((x - self._domain.middle) / self._domain.length + 0.5 + 1e-14)
 
     def _raw(self, key: str, x: Array) -> Array:
+        """Evaluate a formula, whether or not its values are finite."""
         return np.broadcast_to(self._formulas[key]({**self._values, "x": x}), x.shape)
 
     def _evaluate(self, key: str, x: Array) -> Array:

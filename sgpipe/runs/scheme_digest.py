@@ -1,7 +1,7 @@
-"""What a plugin's scheme computes, as a hash.
+"""The fingerprint of a plugin's scheme: a hash of what it computes.
 
-Its source would not do: a number may come from a function's argument or from a file, and most edits to a plugin
-change no run. So this hashes the traced expressions, and what the methods on arrays give for fixed data.
+A hash of its source would not do: a number may come from a function's argument or from a file, and most edits to a
+plugin change no run. So this hashes the traced expressions, and what the methods on arrays give for fixed data.
 A change to how the hash is made would solve every stored run of a plugin again; tests/test_release.py pins it.
 """
 
@@ -17,35 +17,36 @@ import numpy as np
 
 from sgpipe.continuum.domain import Domain
 from sgpipe.continuum.force import Force
-from sgpipe.continuum.force_tree import Forcing, Shape
+from sgpipe.continuum.forcing import ForceShape, Forcing
 from sgpipe.continuum.solitons import Solitons, kink
-from sgpipe.schemes.definition.base import Scheme, has_step
-from sgpipe.schemes.definition.expression import Expr, Node
-from sgpipe.schemes.definition.graph import Graph
-from sgpipe.schemes.definition.lattice import Lattice
-from sgpipe.schemes.definition.traced import trace
+from sgpipe.schemes.definition.base import Scheme
+from sgpipe.schemes.definition.forms import lattice_of, trace
+from sgpipe.schemes.definition.traced import Traced
 from sgpipe.support.errors import InputError
+from sgpipe.support.expression import Expr, Node, Source, source, symbol
+from sgpipe.support.graph import Graph
 from sgpipe.support.plugins import is_users_file, source_of
 from sgpipe.support.source import digest
 
 _DECLARED = ("frame", "order", "time_order", "winding_fields", "levels", "lax_twist", "lax_scale")
 _ON_ARRAYS = ("start", "soliton", "mirror_image")
-_ANY_FORCE = ("add", "profile0", ("multiply", ("multiply", "u", "t"), ("add", "u_t", "u_x")))
+# A force that reads all that one may, and so shows how a scheme takes any.
+_ANY_FORCE = source(Source(0, profile=0)) + symbol("u") * symbol("t") * (symbol("u_t") + symbol("u_x"))
 _SITES = 8
 
 
 def scheme_digest(scheme: type[Scheme], parameters: Mapping[str, float], is_forced: bool) -> str:
-    """How a scheme takes a force counts only in a forced run, so that adding `self.force` solves nothing again."""
+    """Hash a scheme. How it takes a force counts only in a forced run, so adding `self.force` solves nothing again."""
     parts = [_expressions(trace(scheme, parameters))]
     for is_mirrored in (False, True) if is_forced else ():
         with suppress(InputError):  # the run's own force has been traced, and this one may not suit the scheme
-            parts.append(_expressions(trace(scheme, parameters, Shape(_ANY_FORCE, is_mirrored))))
+            parts.append(_expressions(trace(scheme, parameters, ForceShape(_ANY_FORCE.node, is_mirrored))))
     declared = [_numbers(getattr(scheme, name, None)) for name in _DECLARED]
     return digest(declared, parts, _samples(scheme, parameters, is_forced), list(_sources(scheme)))
 
 
 def _numbers(value: Any) -> Any:
-    """To 13 digits, since a constant such as np.exp(-1) differs in the last bit between processors."""
+    """Write numbers to 13 digits, since a constant such as np.exp(-1) differs in the last bit between processors."""
     if isinstance(value, list | tuple | np.ndarray):
         return [_numbers(item) for item in value]
     if isinstance(value, int | float | complex | np.number):
@@ -53,10 +54,11 @@ def _numbers(value: Any) -> Any:
     return value if isinstance(value, str) else None
 
 
-def _expressions(traced: Any) -> dict[str, str]:
+def _expressions(traced: Traced) -> dict[str, str]:
+    """Hash each group of the traced expressions."""
     groups: dict[str, Iterable[Expr]] = {
-        "equations": traced.step.residuals if has_step(traced.scheme) else [*traced.left, *traced.right.outputs],
-        "backward": traced.backward.outputs if getattr(traced, "backward", None) else [],
+        "equations": traced.definition,
+        "backward": traced.backward.outputs if traced.backward else [],
         "u_t": [traced.u_t],
         "power": [traced.power],
         "lax": [entry for space, _ in traced.lax_pairs[:1] for row in space for entry in row],
@@ -73,18 +75,19 @@ def _graph_digest(graph: Graph) -> str:
 
 
 def _samples(scheme: type[Scheme], parameters: Mapping[str, float], is_forced: bool) -> list[Any]:
-    lattice = Lattice(scheme, min(0.3, scheme.max_spacing / 2), parameters)
+    """Run the scheme's methods on arrays for one kink on a few sites."""
+    lattice = lattice_of(scheme, min(0.3, scheme.max_spacing / 2), parameters)
     x, data = lattice.dx * np.arange(_SITES), Solitons.placed([kink(0.4, 0.7, 1)], lattice.frame)
     force = Force.read({"bias": 0.3, "damping": 0.2})
     forcing = Forcing(force, {}, Domain(_SITES * lattice.dx, 0.0), None) if is_forced else None
-    calls = [lambda: getattr(lattice, "first_levels", lattice.start)(data, x, forcing)]
+    calls = [lambda: lattice.first_levels(data, x, forcing)]
     if hasattr(scheme, "soliton"):
         calls.append(lambda: lattice.soliton(data, x, 0.5))
     return [_sample(call) for call in calls]
 
 
 def _sample(call: Callable[[], Any]) -> list[float] | None:
-    """One rounded sum for each field. A method that fails on these data, or draws random numbers, gives none."""
+    """Return one rounded sum for each field, or None if the method fails on these data or draws random numbers."""
     try:
         first, second = (np.round(call() @ np.arange(1.0, _SITES + 1) / _SITES, 9).ravel() + 0.0 for _ in range(2))
     except InputError:
@@ -93,7 +96,7 @@ def _sample(call: Callable[[], Any]) -> list[float] | None:
 
 
 def _sources(scheme: type[Scheme]) -> Iterator[str]:
-    """The user's code on arrays, without its comments. It may do something else on other data than the sample's."""
+    """Yield the user's code on arrays, without comments, since it may act otherwise on other data than the sample."""
     functions = [getattr(scheme, name, None) for name in _ON_ARRAYS]
     for function in functions:  # grows while it is walked
         if inspect.isfunction(function) and is_users_file(function.__code__.co_filename):
@@ -104,11 +107,13 @@ def _sources(scheme: type[Scheme]) -> Iterator[str]:
 
 
 def _names_in(code: CodeType) -> list[str]:
+    """List the global names and attributes that a function and its inner functions use."""
     inner = (constant for constant in code.co_consts if isinstance(constant, CodeType))
     return sorted({*code.co_names, *(name for one in inner for name in _names_in(one))})
 
 
 def _plain_source(function: Any) -> Iterator[str]:
+    """Yield the statements of a function in a standard layout, without its docstring."""
     module = sys.modules.get(function.__globals__.get("__name__", ""))
     for node in ast.walk(ast.parse(source_of(module))) if module else ():
         if isinstance(node, ast.FunctionDef):

@@ -1,8 +1,11 @@
+"""The five-point lattice."""
+
 from typing import Any
 
 from numpy import sin, sqrt
 
 from sgpipe.continuum.ring import Array
+from sgpipe.schemes.definition.base import Scheme
 from sgpipe.schemes.definition.calculus import dt
 from sgpipe.schemes.definition.expression import Equation, Expr
 from sgpipe.schemes.definition.families import Sampled
@@ -17,7 +20,7 @@ class FiniteDifference4(Sampled):
 
     def equations(self, u: Expr, v: Expr) -> list[Equation]:
         near, far = (u[1] - u) - (u - u[-1]), (u[2] - u) - (u - u[-2])
-        force = self.force(u, v, u_x=(8 * (u[1] - u[-1]) - (u[2] - u[-2])) / (12 * self.dx))
+        force = Scheme.force(self, u, v, u_x=(8 * (u[1] - u[-1]) - (u[2] - u[-2])) / (12 * self.dx))
         return [dt(u) == v, dt(v) == (16 * near - far) / (12 * self.dx**2) - sin(u) + force]
 
     def energy(self, u: Expr, v: Expr) -> Expr:

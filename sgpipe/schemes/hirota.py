@@ -1,3 +1,5 @@
+"""Hirota's integrable lattice in space and time."""
+
 from typing import Any
 
 from numpy import arccos, arcsin, arctan2, cos, sin, sqrt
@@ -5,7 +7,7 @@ from numpy import arccos, arcsin, arctan2, cos, sin, sqrt
 from sgpipe.continuum.ring import Array, Data
 from sgpipe.continuum.solitons import Solitons
 from sgpipe.schemes.definition.backlund import light_cone_rates
-from sgpipe.schemes.definition.base import FullyDiscrete
+from sgpipe.schemes.definition.base import FullyDiscrete, Scheme
 from sgpipe.schemes.definition.expression import Equation, Expr
 from sgpipe.schemes.definition.matrices import adjugate, diagonal, identity, reflection, rotation
 
@@ -39,7 +41,7 @@ class Hirota(FullyDiscrete):
         b, rise, run = self.dx**2 / 16, north - south, east - west
         conjugate = 4 / self.dx * sin(rise / 4) * cos(run / 4)
         mean = (north + south + west + east) / 4
-        force = self.force(mean, rise / self.dx, run / self.dx, offset, later=later, conjugate=conjugate)
+        force = Scheme.force(self, mean, rise / self.dx, run / self.dx, offset, later=later, conjugate=conjugate)
         return 4 * arcsin(b * force / sqrt(1 + b**2 + 2 * b * cos((west + east) / 2)))
 
     def step(self, u: Expr, w: Expr) -> list[Equation]:
@@ -57,7 +59,7 @@ class Hirota(FullyDiscrete):
         # Without the kick a moving kink converges at first order only.
         west, east, rate = data.u(x), data.u(x + self.dx), (data.u_t(x) + data.u_t(x + self.dx)) / 2
         mean = (west + east) / 2
-        force = self.force(mean, rate, (east - west) / self.dx, offset=0.5)
+        force = Scheme.force(self, mean, rate, (east - west) / self.dx, offset=0.5)
         return [west, mean + self.dx / 2 * rate - self._kick(mean) / 2 + self.dx**2 / 8 * force]
 
     def u_t(self, u: Expr, w: Expr) -> Expr:

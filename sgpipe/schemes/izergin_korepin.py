@@ -1,3 +1,5 @@
+"""The integrable lattice of Izergin and Korepin."""
+
 from typing import Any
 
 from numpy import arctan2, cos, cosh, exp, log1p, pi, sin, sinh, sqrt
@@ -5,6 +7,7 @@ from numpy import arctan2, cos, cosh, exp, log1p, pi, sin, sinh, sqrt
 from sgpipe.continuum.ring import Array
 from sgpipe.continuum.solitons import Solitons
 from sgpipe.schemes.definition.backlund import light_cone_rates
+from sgpipe.schemes.definition.base import Scheme
 from sgpipe.schemes.definition.calculus import dt
 from sgpipe.schemes.definition.expression import Equation, Expr
 from sgpipe.schemes.definition.families import Sampled
@@ -44,7 +47,7 @@ class IzerginKorepin(Sampled):
     def equations(self, u: Expr, v: Expr) -> list[Equation]:
         (s, q, _), (f, g, _) = self._couplings(), self._links(u, v)
         rate = (f + f[-1]) / self.dx  # v is not u_t
-        force = self.force(u, rate, u_x=(u[1] - u[-1]) / (2 * self.dx))
+        force = Scheme.force(self, u, rate, u_x=(u[1] - u[-1]) / (2 * self.dx))
         return [
             dt(u) == rate,
             dt(v) == (2 * q / self.dx**2 * (g - g[-1]) - sin(u)) / (1 + 2 * s * cos(u)) + force,

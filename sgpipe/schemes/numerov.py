@@ -1,8 +1,11 @@
+"""Numerov's compact lattice."""
+
 from typing import Any
 
 from numpy import sin, sqrt
 
 from sgpipe.continuum.ring import Array
+from sgpipe.schemes.definition.base import Scheme
 from sgpipe.schemes.definition.calculus import dt
 from sgpipe.schemes.definition.expression import Equation, Expr
 from sgpipe.schemes.definition.families import Sampled
@@ -20,7 +23,7 @@ class Numerov(Sampled):
             return (f[1] + 10 * f + f[-1]) / 12
 
         slope = u[1] - u
-        force = self.force(u, v, u_x=(8 * (u[1] - u[-1]) - (u[2] - u[-2])) / (12 * self.dx))
+        force = Scheme.force(self, u, v, u_x=(8 * (u[1] - u[-1]) - (u[2] - u[-2])) / (12 * self.dx))
         return [dt(u) == v, dt(average(v)) == (slope - slope[-1]) / self.dx**2 - average(sin(u) - force)]
 
     def energy(self, u: Expr, v: Expr) -> Expr:

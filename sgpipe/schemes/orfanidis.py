@@ -1,3 +1,5 @@
+"""Orfanidis's integrable lattice in light-cone coordinates."""
+
 from typing import Any
 
 from numpy import exp, sin, tan

@@ -4,6 +4,7 @@ import inspect
 import os
 import re
 from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
 from functools import cache
 from numbers import Real
 from pathlib import Path
@@ -11,9 +12,8 @@ from types import ModuleType
 from typing import Any
 
 from sgpipe.continuum.frames import FRAMES
-from sgpipe.schemes.definition.base import FullyDiscrete, Scheme, has_own_step, has_step
-from sgpipe.schemes.definition.lattice import Lattice
-from sgpipe.schemes.definition.level_traced import time_order_of
+from sgpipe.schemes.definition.base import FullyDiscrete, Scheme
+from sgpipe.schemes.definition.forms import form_of, is_positive, lattice_of
 from sgpipe.support import limits
 from sgpipe.support.blame import mistake_in
 from sgpipe.support.errors import InputError, located, unknown
@@ -21,8 +21,6 @@ from sgpipe.support.plugins import load_module, modules_of, source_of
 from sgpipe.support.validation import choose, known_keys, number
 
 Schemes = Mapping[str, type[Scheme]]
-# Version 0.1 gave these no meaning, so its plugins may use them for anything.
-_FREE_BESIDE_EQUATIONS = ("step", "time_order", "dt", "force", "force_limits", "mirror_image", "lax_scale")
 _FIRST_RELEASE = (
     *("finite-difference", "finite-difference-4", "hirota", "izergin-korepin", "orfanidis", "spectral"),
     *("speight-ward", "tsuchida-scalar", "tsuchida-tt-xt", "tsuchida-two-component", "tsuchida-xt-xx"),
@@ -30,7 +28,7 @@ _FIRST_RELEASE = (
 
 
 def _defined_in(module: ModuleType) -> list[type[Scheme]]:
-    """The module's own schemes, without the nameless bases that others derive from."""
+    """List the module's own schemes, without the nameless bases that others derive from."""
     classes = [c for c in vars(module).values() if isinstance(c, type) and issubclass(c, Scheme)]
     own = [c for c in dict.fromkeys(classes) if c.__module__ == module.__name__]
     return [c for c in own if "name" in vars(c) or not c.__subclasses__()]
@@ -38,12 +36,13 @@ def _defined_in(module: ModuleType) -> list[type[Scheme]]:
 
 @cache
 def built_in() -> Schemes:
+    """Return the schemes of this folder by name, the integrable ones first."""
     schemes = [scheme for module in modules_of("sgpipe.schemes") for scheme in _defined_in(module)]
     return {s.name: s for s in sorted(schemes, key=lambda s: (not is_integrable(s), s.name))}
 
 
 def available(plugins: Iterable[Path] = ()) -> Schemes:
-    """A plugin may take the name of a built-in scheme that came after it could have been written."""
+    """Return the built-in schemes and those of these plugins. A plugin may replace one that version 0.1 lacked."""
     schemes = dict(built_in())
     for path in plugins:
         for scheme in load_plugin(path):
@@ -55,7 +54,7 @@ def available(plugins: Iterable[Path] = ()) -> Schemes:
 
 
 def is_newcomer(scheme: type[Scheme]) -> bool:
-    """A built-in scheme that version 0.1 lacked, and that must not stop a study written for it."""
+    """Tell whether this is a built-in scheme that version 0.1 lacked, which must not stop a study of that time."""
     return is_built_in(scheme) and scheme.name not in _FIRST_RELEASE
 
 
@@ -64,6 +63,7 @@ def is_built_in(scheme: type[Scheme]) -> bool:
 
 
 def load_plugin(path: Path) -> list[type[Scheme]]:
+    """Return the schemes of a plugin, or raise InputError at the line of its first mistake."""
     return _checked_schemes(load_module(path))
 
 
@@ -76,7 +76,7 @@ def _checked_schemes(module: ModuleType) -> list[type[Scheme]]:
         raise InputError(f"{module.__file__} defines no scheme and no measure; {needs}")
     for scheme in schemes:
         _check_declarations(scheme, source_of(module))
-        lattice = Lattice(scheme, min(0.1, scheme.max_spacing / 2))
+        lattice = lattice_of(scheme, min(0.1, scheme.max_spacing / 2))
         lattice.jacobian  # noqa: B018 (runs `start` and the equations, to find mistakes before any job)
     return schemes
 
@@ -92,8 +92,8 @@ def _check_declarations(scheme: type[Scheme], source: str) -> None:
     require("frame", scheme.frame in tuple(FRAMES), unknown("frame", scheme.frame, FRAMES))
     listed = isinstance(fields, tuple | list) and 1 <= len(fields) <= limits.FIELDS
     require("fields", listed, f'fields must be a tuple of 1 to {limits.FIELDS} names, such as ("u",)')
-    require("order", scheme.order is None or _is_positive(scheme.order), "order must be a positive number")
-    require("max_spacing", _is_positive(scheme.max_spacing), "max_spacing must be a positive number")
+    require("order", scheme.order is None or is_positive(scheme.order), "order must be a positive number")
+    require("max_spacing", is_positive(scheme.max_spacing), "max_spacing must be a positive number")
     require("source", isinstance(scheme.source, str), "source must be text")
     numeric = isinstance(parameters, Mapping) and all(isinstance(v, Real) for v in parameters.values())
     require("parameters", numeric, 'parameters must map names to numbers, such as {"theta": 0.5}')
@@ -101,35 +101,31 @@ def _check_declarations(scheme: type[Scheme], source: str) -> None:
     for key in parameters:
         free = isinstance(key, str) and key.isidentifier() and key not in members
         require("parameters", free, f"{key!r} cannot name a parameter; choose another word")
-    dynamics = "equations" if not has_step(scheme) else "step" if hasattr(scheme, "step") else "forward"
-    instead = "; a fully discrete scheme has `step` in its place" * (dynamics == "equations")
-    require(dynamics, inspect.isfunction(getattr(scheme, dynamics, None)), f"the method {dynamics} is missing{instead}")
-    if has_step(scheme):
-        require("time_order", _is_positive(time_order_of(scheme)), "time_order must be a positive number")
-        require("soliton", has_own_step(scheme) or not hasattr(scheme, "soliton"), "`soliton` cannot go with `step`")
-    if hasattr(scheme, "start") or not has_step(scheme) or len(fields) > 1:
-        require("start", inspect.isfunction(getattr(scheme, "start", None)), "the method start is missing")
+    for requirement in form_of(scheme).requirements(scheme):
+        require(*requirement)
     own_start_up = "a scheme has no __init__ of its own; declare `parameters`, and use self.dx in its methods"
     require("__init__", scheme.__init__ is Scheme.__init__, own_start_up)
-    # A misspelt optional member would otherwise be ignored in silence.
+    _refuse_misspelt_members(scheme, source)
+
+
+def _refuse_misspelt_members(scheme: type[Scheme], source: str) -> None:
+    """Refuse a name that is close to a member's and that the plugin never reads, since it would be ignored."""
+    members = _members(scheme)
     for key in vars(scheme):
-        if key not in (*members, *_FREE_BESIDE_EQUATIONS) and not key.startswith("_") and f".{key}" not in source:
-            problem = unknown("member", key, members)
-            require(key, "did you mean" not in problem, problem.split(" Choose")[0])
+        if key in (*members, *form_of(scheme).free_names) or key.startswith("_") or f".{key}" in source:
+            continue
+        if close := get_close_matches(key.lower(), members, n=1):
+            raise mistake_in(scheme, key, f"unknown member {key!r}; did you mean {close[0]!r}?")
 
 
 def _members(scheme: type[Scheme]) -> list[str]:
-    """The names that mean something in this scheme."""
+    """List the names that mean something in this scheme."""
     declared = [*Scheme.__annotations__, *FullyDiscrete.__annotations__, "dx", "force"]
-    return [name for name in declared if name[0] != "_" and (has_step(scheme) or name not in _FREE_BESIDE_EQUATIONS)]
-
-
-def _is_positive(value: Any) -> bool:
-    return isinstance(value, Real) and float(value) > 0
+    return [name for name in declared if not name.startswith("_") and name not in form_of(scheme).free_names]
 
 
 def read_scheme(entry: Any, schemes: Schemes) -> tuple[type[Scheme], dict[str, Any]]:
-    """The scheme that a name or a {name: ..., parameter: ...} mapping means, and the values given."""
+    """Return the scheme that a name or a {name: ..., parameter: ...} mapping means, and the values given."""
     if not isinstance(entry, Mapping):
         return schemes[choose("scheme", entry, schemes)], {}
     given = {("name" if str(key).lower() == "name" else key): value for key, value in entry.items()}
@@ -140,6 +136,7 @@ def read_scheme(entry: Any, schemes: Schemes) -> tuple[type[Scheme], dict[str, A
 
 
 def read_parameters(scheme: type[Scheme], given: Mapping[str, Any]) -> dict[str, float]:
+    """Return all parameters of a scheme as numbers, with the defaults for those that are not given."""
     values = {}
     for key, value in {**scheme.parameters, **given}.items():
         with located(key):
@@ -148,6 +145,7 @@ def read_parameters(scheme: type[Scheme], given: Mapping[str, Any]) -> dict[str,
 
 
 def plugin_file(scheme: type[Scheme]) -> str | None:
+    """Return the file that defines a scheme, relative to the working folder, or None for a built-in one."""
     return None if is_built_in(scheme) else os.path.relpath(inspect.getfile(scheme))
 
 

@@ -1,8 +1,11 @@
+"""The Fourier spectral method."""
+
 from typing import Any
 
 from numpy import inf, sin, sqrt
 
 from sgpipe.continuum.ring import Array
+from sgpipe.schemes.definition.base import Scheme
 from sgpipe.schemes.definition.calculus import dt
 from sgpipe.schemes.definition.expression import Equation, Expr
 from sgpipe.schemes.definition.families import Sampled
@@ -16,7 +19,7 @@ class Spectral(Sampled):
     source = "Fourier collocation"
 
     def equations(self, u: Expr, v: Expr) -> list[Equation]:
-        force = self.force(u, v, u_x=u.fourier_derivative(1))
+        force = Scheme.force(self, u, v, u_x=u.fourier_derivative(1))
         return [dt(u) == v, dt(v) == u.fourier_derivative(2) - sin(u) + force]
 
     def energy(self, u: Expr, v: Expr) -> Expr:

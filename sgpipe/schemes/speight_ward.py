@@ -1,8 +1,11 @@
+"""The topological lattice of Speight and Ward."""
+
 from typing import Any
 
 from numpy import cos, sin, sqrt
 
 from sgpipe.continuum.ring import Array
+from sgpipe.schemes.definition.base import Scheme
 from sgpipe.schemes.definition.calculus import dt
 from sgpipe.schemes.definition.expression import Equation, Expr
 from sgpipe.schemes.definition.families import Sampled
@@ -17,7 +20,7 @@ class SpeightWard(Sampled):
 
     def equations(self, u: Expr, v: Expr) -> list[Equation]:
         slope, pull = sin((u[1] - u) / 2), sin((u[1] + u) / 2)
-        force = self.force(u, v, u_x=(u[1] - u[-1]) / (2 * self.dx))
+        force = Scheme.force(self, u, v, u_x=(u[1] - u[-1]) / (2 * self.dx))
         return [dt(u) == v, dt(v) == 2 / self.dx**2 * (slope - slope[-1]) - (pull + pull[-1]) / 2 + force]
 
     def energy(self, u: Expr, v: Expr) -> Expr:

@@ -1,3 +1,5 @@
+"""The energy-conserving scheme of Strauss and Vázquez."""
+
 from typing import Any
 
 from numpy import arcsin, pi, sin, sinc, sqrt
@@ -19,7 +21,7 @@ class StraussVazquez(Scheme):
         mean, half = (u.next + u.previous) / 2, (u.next - u.previous) / 2
         u_tt = ((u.next - u) - (u - u.previous)) / self.dt**2
         u_xx = ((u[1] - u) - (u - u[-1])) / self.dx**2
-        force = self.force(u, half / self.dt, u_x=(u[1] - u[-1]) / (2 * self.dx))
+        force = Scheme.force(self, u, half / self.dt, u_x=(u[1] - u[-1]) / (2 * self.dx))
         return [u_tt == u_xx - sin(mean) * sinc(half / pi) + force]
 
     def energy(self, u: Expr) -> Expr:

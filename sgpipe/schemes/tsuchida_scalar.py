@@ -1,3 +1,5 @@
+"""Tsuchida's integrable lattice of one field, in the laboratory frame."""
+
 from collections.abc import Callable
 from typing import Any
 
@@ -6,6 +8,7 @@ from numpy import arange, cos, exp, fft, pi, roll, sin, sqrt, tan
 from sgpipe.continuum.ring import Array, Data
 from sgpipe.continuum.solitons import Solitons
 from sgpipe.schemes.definition.backlund import phase_step, require_soliton
+from sgpipe.schemes.definition.base import Scheme
 from sgpipe.schemes.definition.calculus import dt, real_and_imaginary
 from sgpipe.schemes.definition.expression import Equation, Expr
 from sgpipe.schemes.definition.families import Averaged
@@ -37,7 +40,7 @@ class TsuchidaScalar(Averaged):
         is_mirrored = self._applied_force and self._applied_force.is_mirrored
         factor = z / sqrt(1 + self.dx**2 / 8 * cos(w)) if is_mirrored else 1
         conjugate = factor * self._conjugate(w, mean, z)
-        force = self.force(w, rate, u_x=2 * delta / self.dx, offset=0.5, conjugate=conjugate)
+        force = Scheme.force(self, w, rate, u_x=2 * delta / self.dx, offset=0.5, conjugate=conjugate)
         return [
             dt(w) == rate,
             # sin u[1] + sin u = 2 sin w cos δ saves a third angle.

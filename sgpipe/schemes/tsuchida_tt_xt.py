@@ -1,3 +1,5 @@
+"""Tsuchida's integrable lattice for u_tt + u_xt = sin u."""
+
 from typing import Any
 
 from numpy import cos, sin, sqrt, tan

@@ -1,3 +1,5 @@
+"""Tsuchida's integrable lattice of two fields, in the laboratory frame."""
+
 from typing import Any
 
 from numpy import cos, log1p, sin, sqrt, tan
@@ -5,6 +7,7 @@ from numpy import cos, log1p, sin, sqrt, tan
 from sgpipe.continuum.ring import Array, Data
 from sgpipe.continuum.solitons import Solitons
 from sgpipe.schemes.definition.backlund import phase_step
+from sgpipe.schemes.definition.base import Scheme
 from sgpipe.schemes.definition.calculus import dt
 from sgpipe.schemes.definition.expression import Equation, Expr
 from sgpipe.schemes.definition.families import Averaged
@@ -32,7 +35,9 @@ class TsuchidaTwoComponent(Averaged):
         even, odd = sin(m) * cos(d), cos(m) * sin(d)
         pull = (even + even[-1]) / 2 - (odd - odd[-1]) / 4
         rate = cos(d) * (4 / dx * sin(theta) - dx / 4 * sin(m))
-        force = self.force((u[1] + u) / 2, rate, u_x=(u[1] - u) / dx, offset=0.5, conjugate=self._conjugate(u, v))
+        force = Scheme.force(
+            self, (u[1] + u) / 2, rate, u_x=(u[1] - u) / dx, offset=0.5, conjugate=self._conjugate(u, v)
+        )
         return [
             dt(u[1] + u) / 2 == rate,
             dt(v + v[-1]) / 2 == 4 / dx**2 * (g - g[-1]) - pull + (force + force[-1]) / 2,

@@ -1,3 +1,5 @@
+"""Tsuchida's integrable lattice for u_xt − u_xx = sin u."""
+
 from typing import Any
 
 from numpy import sin, tan

@@ -4,35 +4,58 @@ import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import lru_cache
+from functools import lru_cache, partial
 from numbers import Real
 from typing import Any
+
+import numpy as np
 
 from sgpipe.support import limits
 from sgpipe.support.errors import InputError
 from sgpipe.support.formula import CONSTANTS, Formula
-from sgpipe.support.rounding import correctly_rounded
+from sgpipe.support.graph import NUMPY
 
+# pydantic's validators read the numbers, deep inside a model. These two tell them which case is being read.
 _open: ContextVar["Scope | None"] = ContextVar("scope", default=None)
 _derived: ContextVar[set[float] | None] = ContextVar("derived", default=None)
 _PLAIN_ARITHMETIC = re.compile(r"([-+*/().\d\s]|sqrt|pi|[eE])*")
+_INVERTIBLE = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
+# numpy's last bit in these differs between processors. IEEE arithmetic fixes that of the others, such as sqrt.
+PROCESSOR_DEPENDENT = (*_INVERTIBLE, *(f"arc{name}" for name in _INVERTIBLE), "arctan2", "exp", "log", "log10", "power")
+
+
+def _nearest(name: str, *arguments: float) -> Any:
+    """Apply numpy's function of this name, but return the double that is nearest to the true value."""
+    rough = getattr(np, name)(*arguments)
+    if not (np.isfinite([rough, *arguments]).all() and rough and all(arguments)):
+        return rough  # such special values are the same everywhere
+    if name == "power" and arguments[1] == 2:  # too common to be worth the import below
+        return np.multiply(arguments[0], arguments[0])
+    import mpmath
+
+    with mpmath.workprec(200):
+        return np.float64(float(getattr(mpmath, name.replace("arc", "a"))(*map(mpmath.mpf, map(float, arguments)))))
+
+
+# A derived value is part of a run's name, so it must be the same on every machine.
+_CORRECTLY_ROUNDED = {**NUMPY, **{name: partial(_nearest, name) for name in PROCESSOR_DEPENDENT}}
 
 
 @lru_cache(maxsize=1024)  # a sweep asks for the same ones at each of its points
 def _parsed(text: str, names: tuple[str, ...]) -> Formula:
-    return Formula(text, names, correctly_rounded)
+    return Formula(text, names)
 
 
 @lru_cache(maxsize=1024)
 def _constant(text: str) -> float | None:
     try:
-        return float(_parsed(text, ())({}))
+        return float(_parsed(text, ())({}, _CORRECTLY_ROUNDED))
     except InputError:
         return None
 
 
 def evaluate(text: str) -> float:
-    """A constant expression; or, while a scope is open, a formula of its names."""
+    """Return the value of a constant formula, or, while a scope is open, of a formula in its names."""
     if (value := _constant(text)) is not None and _PLAIN_ARITHMETIC.fullmatch(text) and "**" not in text:
         return value
     if value is None:
@@ -44,6 +67,7 @@ def evaluate(text: str) -> float:
 
 
 def names_in_scope() -> list[str]:
+    """List the names that a formula may use just now."""
     scope = _open.get()
     return list(scope.names) if scope else []
 
@@ -76,6 +100,7 @@ class Scope:
 
     @contextmanager
     def opened(self) -> Iterator[None]:
+        """Let every formula that is read meanwhile use these numbers."""
         token = _open.set(self)
         try:
             yield
@@ -85,7 +110,7 @@ class Scope:
     def evaluate(self, text: str) -> float:
         self.uses += 1
         formula = _parsed(text, self.names)
-        return float(formula({name: self._value_of(name) for name in sorted(formula.names)}))
+        return float(formula({name: self._value_of(name) for name in sorted(formula.names)}, _CORRECTLY_ROUNDED))
 
     def _value_of(self, name: str) -> float:
         if name in self._ambiguous:

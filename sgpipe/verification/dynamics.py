@@ -20,7 +20,6 @@ from sgpipe.runs.spec import RunSpec
 from sgpipe.schemes.definition.base import Scheme
 from sgpipe.schemes.definition.level_lattice import DEFAULT_COURANT, HOPELESS_COURANT
 from sgpipe.schemes.definition.level_traced import time_order_of
-from sgpipe.schemes.definition.parity import needs_odd_sites
 from sgpipe.schemes.definition.traced import call
 
 Parameters = Mapping[str, float]
@@ -37,6 +36,8 @@ _INVARIANTS = {"energy": sum(_ENERGIES), "momentum": 0.3 * _ENERGIES[0] - 0.1 * 
 
 
 class TrialErrors(NamedTuple):
+    """The errors of one run against the continuum's solution."""
+
     spacing: float
     u: float
     values: dict[str, float]  # the relative ones of u_t and of the declared invariants
@@ -47,7 +48,7 @@ def usable_spacing(scheme: type[Scheme], wanted: float) -> float:
 
 
 def random_smooth_case(frame: str, winding: int, rng: np.random.Generator) -> dict[str, Any]:
-    """Kinks on a ring, with random waves on top."""
+    """Draw a case of kinks on a ring, with random waves on top."""
 
     def waves() -> str:
         terms = [f"{rng.uniform(-0.2, 0.2):.3f}*sin({2 * m}*pi*x/L + {rng.uniform(0, 6):.3f})" for m in (1, 2, 3)]
@@ -77,6 +78,7 @@ class Trials:
 
     @property
     def can_run(self) -> bool:
+        """Whether any step of a usable length is stable."""
         return self.largest_courant is None or self.largest_courant >= HOPELESS_COURANT
 
     @property
@@ -85,14 +87,19 @@ class Trials:
 
     @property
     def order(self) -> float | None:
-        """That of `refined`."""
+        """The order at which the errors of `refined` should fall."""
         order = self.scheme.order
         return time_order_of(self.scheme) if order == math.inf and self.largest_courant is not None else order
 
     def spec(self, case: Any, spacing: float, step: float, halvings: int = 0, **setting: Any) -> RunSpec:
-        """A scheme's own `step` shrinks with the spacing, just so fast that its error keeps pace."""
+        """Return a run of the scheme on this case, with the spacing halved so many times.
+
+        `step` is for an integrator. A scheme's own `step` shrinks with the spacing, so that its error keeps pace.
+        """
         posed, dx = Setting.read({"snapshots": 3, **setting}), usable_spacing(self.scheme, spacing)
         sites = round(posed.length / dx) * 2**halvings
+        if self.lattice.needs_odd_sites and sites % 2 == 0:
+            sites += 1
         if self.largest_courant is not None:
             interval, pace = posed.t_end / 2, max(1, (self.order or 0) / time_order_of(self.scheme))
             step = interval / round(steps_in(interval, self._courant * dx) * 2 ** (halvings * min(pace, 4)))
@@ -101,22 +108,24 @@ class Trials:
             self.scheme,
             self.parameters,
             Problem(read_case(case), posed, self.scheme.frame),
-            sites | needs_odd_sites(self.lattice),
+            sites,
             time,
         )
 
     def drifts(self, rng: np.random.Generator) -> dict[str, float]:
-        """The relative change of each declared invariant, along a run from random data."""
+        """Return the relative change of each declared invariant, along a run from random data."""
         history = run(self.spec(random_smooth_case(self.scheme.frame, 1, rng), 0.25, 0.01, length=16, t_end=2))
         scale = abs(history.samples["continuum_energy"][0])
         found = {name: float(np.ptp(values)) / scale for name, values in history.samples.items()}
         return {**found, "lax_drift": max(history.series.get("lax_drift", [0.0]))}
 
     def soliton_defect(self) -> float:
+        """Return the residual of the declared lattice solitons in the scheme's equations."""
         spec = self.spec(_SOLITONS, 0.25, 1, length=32, t_end=1)
         return float(np.max([soliton_residual(spec.method, t) for t in (0.0, 0.7)]))
 
     def dispersion_defect(self) -> float:
+        """Return the relative distance of the declared ω(k) from that of the linearised equations."""
         k = np.linspace(0.05, 0.95, 19) * np.pi / self.lattice.dx
         found = self.lattice.frequencies(k)
 
@@ -128,7 +137,7 @@ class Trials:
         return float((np.abs(declared - found) / np.maximum(np.abs(found), 1)).max())
 
     def refined(self) -> tuple[TrialErrors, TrialErrors]:
-        """On a kink and a breather, at the finest pair of spacings above the floor."""
+        """Return the errors on a kink and a breather, at the finest pair of spacings above the rounding floor."""
         found: list[TrialErrors] = []
         while len(found) < 2 or (len(found) < 4 and found[-1].u >= 1e-8):
             spec = self.spec(_SOLITONS, 0.4, 0.05, len(found), length=80, t_end=0.8)
@@ -145,6 +154,7 @@ class Trials:
 
 
 def run(spec: RunSpec) -> History:
+    """Solve a run in memory, and raise Breakdown if it fails."""
     if (history := solved(spec)).failure:
         raise Breakdown(history.failure.cause)
     return history

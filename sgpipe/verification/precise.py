@@ -7,21 +7,18 @@ import mpmath
 import numpy as np
 
 from sgpipe.continuum.ring import Array
-from sgpipe.integrators.levels import compiled_step
 from sgpipe.integrators.system import System
-from sgpipe.schemes.definition.calculus import dt
-from sgpipe.schemes.definition.expression import ARITHMETIC, SLOPES
-from sgpipe.schemes.definition.graph import Graph
 from sgpipe.schemes.definition.lattice import Lattice
-from sgpipe.schemes.definition.level_traced import LevelTraced
 from sgpipe.schemes.definition.matrices import matrix
 from sgpipe.schemes.definition.traced import Matrix
+from sgpipe.support.expression import ARITHMETIC, SLOPES
+from sgpipe.support.graph import Graph
 
 DIGITS = 40
 
 
 def _number(value: Any) -> Any:
-    """A literal such as 1/3 or 0.1 means that fraction, not the double nearest to it."""
+    """Convert a number for mpmath. A literal such as 1/3 or 0.1 means that fraction, not the nearest double."""
     if isinstance(value, complex):
         return mpmath.mpc(_number(value.real), _number(value.imag))
     if isinstance(value, float) and float(fraction := Fraction(value).limit_denominator(10**6)) == value:
@@ -40,7 +37,7 @@ _precise = np.frompyfunc(mpmath.mpf, 1, 1)
 
 
 def random_state(lattice: Lattice, sites: int, rng: np.random.Generator) -> Array:
-    """Rough data, but gentle enough to keep every root real."""
+    """Draw a state that is rough, but gentle enough to keep every root real."""
     return rng.uniform(-1, 1, (lattice.fields, sites)) + rng.uniform(-3, 3) * np.eye(lattice.fields, 1)
 
 
@@ -54,21 +51,20 @@ class Chain:
         self._symbols = {**lattice.symbols, "lam": complex(*rng.uniform(0.5, 2, 2))}
 
     def evaluate(self, expressions: Any, state: Array, rates: Array | None = None) -> Array:
-        """At each site with enough neighbours; the middle one is the middle of the chain."""
+        """Evaluate expressions at each site with enough neighbours. The middle one is the middle of the chain."""
         graph = Graph(expressions)
         rows = {row: (rates if row.rate and rates is not None else state)[row.field] for row in graph.sources}
         values = graph.evaluate(rows, self._symbols, _MPMATH)
         count = state.shape[1] - 2 * graph.reach
         return np.array([np.broadcast_to(np.array(value, object), count) for value in values])
 
-    def matrices(self, entries: Matrix, state: Array, rates: Array | None = None) -> tuple[Array, Array]:
-        """At the middle site and at its right neighbour."""
-        values = self.evaluate([entry for row in entries for entry in row], state, rates)
-        middle = values.shape[1] // 2
-        return matrix(*values[:, middle]), matrix(*values[:, middle + 1])
+    def matrices(self, entries: Matrix, rates: Array | None = None) -> list[Array]:
+        """Return a matrix of expressions at the middle site, and then at each site to its right that has room."""
+        values = self.evaluate([entry for row in entries for entry in row], self.state, rates)
+        return [matrix(*column) for column in values.T[values.shape[1] // 2 :]]
 
     def rates(self) -> Array:
-        """A random solution y′ of M y′ = f(y) at the inner sites."""
+        """Draw a random solution y′ of M y′ = f(y) at the inner sites."""
         traced, (fields, sites) = self._lattice.traced, self.state.shape
         inner = sites - 2 * self._margin
         trim = self._margin - traced.right.reach
@@ -91,35 +87,26 @@ def _largest(values: Array) -> float:
 
 @mpmath.workdps(DIGITS)
 def lax_residuals(lattice: Lattice, pair: tuple[Matrix, Matrix], rng: np.random.Generator) -> tuple[float, float]:
-    """Of the zero-curvature equation, and of det L being the same at two sites."""
+    """Return the relative residuals of the zero-curvature equation, and of det L being the same at two sites."""
     space, time = pair
     chain = Chain(lattice, rng, 1 + Graph(entry for part in pair for row in part for entry in row).reach)
-    here, beside = chain.matrices(space, chain.state)
-    if lattice.traced.is_map:
-        later = chain.matrices(space, chain.evaluate(lattice.traced.right.outputs, chain.state))[0]
-        left, right = chain.matrices(time, chain.state)
-        curvature = later @ left - right @ here
-    else:
-        rates = chain.rates()
-        change = chain.matrices([[dt(entry) for entry in row] for row in space], chain.state, rates)[0]
-        left, right = chain.matrices(time, chain.state, rates)
-        curvature = change - right @ here + here @ left
+    here, beside, *_ = chain.matrices(space)
+    curvature = lattice.traced.zero_curvature(space, time).tolist()
+    reads_rates = any(row.rate for row in Graph(entry for row in curvature for entry in row).sources)
+    residual = chain.matrices(curvature, chain.rates() if reads_rates else None)[0]
     determinants = [m[0, 0] * m[1, 1] - m[0, 1] * m[1, 0] for m in (here, beside)]
     # A matrix L that ignores the fields or λ would satisfy both equations and prove nothing.
     reads = Graph(entry for row in space for entry in row)
-    if not reads.sources or not any(node.value == "lam" for node in reads.nodes):
+    if not reads.sources or "lam" not in reads.symbols:
         return np.inf, np.inf
-    return _largest(curvature) / _largest(here), _largest(np.diff(determinants)) / _largest(here) ** 2
+    return _largest(residual) / _largest(here), _largest(np.diff(determinants)) / _largest(here) ** 2
 
 
 @mpmath.workdps(DIGITS)
 def kernel_residual(lattice: Lattice, rng: np.random.Generator) -> float:
-    """The relative distance between the compiled equations and their definition."""
-    traced, system = lattice.traced, System(lattice, 37, winding=1)
-    if isinstance(traced, LevelTraced):
-        graph, kernel = Graph(traced.step.outputs), compiled_step(traced).kernel
-    else:
-        graph, kernel = traced.right, system.kernels.right
+    """Return the relative distance between the compiled equations and their definition."""
+    system = System(lattice, 37, winding=1)
+    graph, kernel = Graph(lattice.traced.kernel_outputs), system.kernels.dynamics
     state = random_state(lattice, system.sites, rng)
     levels = {level: state + 0.1 * level * rng.uniform(-1, 1, state.shape) for level in (-1, 0, 1)}
     inputs = np.concatenate([system.padded_rows([row], graph.reach, levels[row.level]) for row in kernel.rows])

@@ -1,15 +1,13 @@
 """What a scheme declares. Built-in lattices and users' plugins subclass `Scheme` alike."""
 
 import math
-import sys
 from collections.abc import Callable, Mapping
-from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from sgpipe.schemes.definition.calculus import time_of
 from sgpipe.schemes.definition.expression import Expr, lift
 
-Method = Callable[..., Any]
+Member = Callable[..., Any]
 
 
 class Scheme:
@@ -32,29 +30,29 @@ class Scheme:
     lax_scale: ClassVar[complex]  # λ / p, for a soliton's p; with `soliton`, it gives the lattice's own eigenvalues
 
     # equations(*fields) -> one `dt(...) == ...` for each field
-    equations: ClassVar[Method]
+    equations: ClassVar[Member]
     # start(data, x) -> one array for each field, from data.u(x), data.u_t(x) and data.u_x(x)
-    start: ClassVar[Method]
+    start: ClassVar[Member]
     # u_t(*fields) -> what to report as u_t; by default dt(u)
-    u_t: ClassVar[Method]
+    u_t: ClassVar[Member]
     # energy(*fields), momentum(*fields) -> densities, whose sums times dx are conserved
-    energy: ClassVar[Method]
-    momentum: ClassVar[Method]
+    energy: ClassVar[Member]
+    momentum: ClassVar[Member]
     # lax_pairs(*fields, lam) -> [(L, V), ...], 2×2 nested lists with dL/dt = V[1] L − L V, or L.next V = V[1] L
-    lax_pairs: ClassVar[Method]
+    lax_pairs: ClassVar[Member]
     # dispersion(k) -> the branches ω(k) about the vacuum
-    dispersion: ClassVar[Method]
+    dispersion: ClassVar[Member]
     # soliton(solitons, x, t) -> the fields of an exact lattice solution
-    soliton: ClassVar[Method]
+    soliton: ClassVar[Member]
     # domain(*fields) -> {what it means: an expression that must stay positive}
-    domain: ClassVar[Method]
+    domain: ClassVar[Member]
     # force_limits(*fields) -> {a notice: an expression that should stay positive under a force}
-    force_limits: ClassVar[Method]
+    force_limits: ClassVar[Member]
     # mirror_image(reflect, *fields) -> the fields seen in a wall, where reflecting each is not enough
-    mirror_image: ClassVar[Method]
+    mirror_image: ClassVar[Member]
 
     # step(*fields) -> one equation for each field, in it, its `.next` and perhaps its `.previous`
-    step: ClassVar[Method]
+    step: ClassVar[Member]
     time_order: ClassVar[float]  # of `step`; by default `order`
     dt: Any  # the length of that step
 
@@ -67,9 +65,12 @@ class Scheme:
     def force(
         self, u: Any, u_t: Any, u_x: Any = None, offset: float = 0, *, later: Any = None, conjugate: Any = None
     ) -> Any:
-        """F at x_n + offset · dx, and 0 without a force. Its power is F · conjugate, by default F · u_t.
+        """Return F at x_n + offset · dx, or 0 without a force. Its power is F · conjugate, by default F · u_t.
 
         In a `step` it acts at the time of `u`, or else `later` after the present level.
+
+        The built-in schemes call this as `Scheme.force(self, ...)`, because a plugin that derives from one of them
+        may use the name `force` for something of its own.
         """
         if not self._applied_force:
             return lift(0) if isinstance(u, Expr) else 0
@@ -82,14 +83,6 @@ class Scheme:
         @classmethod
         def __hash__(cls) -> int: ...  # or mypy takes the class itself for unhashable
 
-    else:
-
-        def __getattribute__(self, name):
-            # A plugin may derive from one of our schemes and have a `force` of its own, which ours must not call.
-            if name == "force" and sys._getframe(1).f_globals["__name__"].startswith("sgpipe."):
-                return partial(Scheme.force, self)
-            return super().__getattribute__(name)
-
 
 class FullyDiscrete(Scheme):
     """A scheme between two levels whose `step` always takes the time dx, so that snapshots are interpolated.
@@ -98,14 +91,15 @@ class FullyDiscrete(Scheme):
     """
 
     levels: ClassVar[int] = 1  # the time levels that one such step passes through
-    forward: ClassVar[Method]
-    backward: ClassVar[Method]
+    forward: ClassVar[Member]
+    backward: ClassVar[Member]
 
 
 def has_own_step(scheme: type[Scheme]) -> bool:
+    """Tell whether the scheme's time step is its spacing, and so cannot be chosen."""
     return issubclass(scheme, FullyDiscrete)
 
 
 def has_step(scheme: type[Scheme]) -> bool:
-    """Whether it discretizes time. Beside `equations`, the name `step` means nothing to sgpipe."""
+    """Tell whether the scheme discretizes time. Beside `equations`, the name `step` means nothing to sgpipe."""
     return has_own_step(scheme) or (hasattr(scheme, "step") and not hasattr(scheme, "equations"))

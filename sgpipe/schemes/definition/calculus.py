@@ -1,68 +1,49 @@
-"""Derivatives, and real and imaginary parts, of lattice expressions."""
+"""Calculus on the lattice: derivatives by the time and by the fields, and real and imaginary parts."""
 
-from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
-from sgpipe.schemes.definition.expression import SLOPES, Expr, Node, Source, apply, lift, source, symbol
-
-T = TypeVar("T")
-
-
-def _fold(e: Expr, rule: Callable[[Expr, list[T]], T], done: dict[tuple[Node, int], T]) -> T:
-    key = (e.node, e.offset)
-    if key not in done:
-        done[key] = rule(e, [_fold(arg, rule, done) for arg in e.args])
-    return done[key]
+from sgpipe.support.derivatives import chain_rule, partial_derivative
+from sgpipe.support.expression import Expr, Source, apply, fold, lift, source, symbol
 
 
-def _derivative(e: Expr, of_source: Callable[[Source, int], Expr]) -> Expr:
-    def rule(e: Expr, changes: list[Expr]) -> Expr:
-        op = e.node.op
-        if e.node.uniform:
-            return lift(0)
-        if op == "source":
-            return of_source(e.node.value, e.offset) if e.node.value.profile < 0 else lift(0)
-        (a, *_), b, da, db = e.args, e.args[-1], changes[0], changes[-1]
-        if op == "multiply":
-            return da * b + a * db
-        if op == "divide":
-            return (da - e * db) / b
-        if op == "select":
-            return apply(op, a, *changes[1:])
-        if op == "arctan2":
-            return (b * da - a * db) / (a * a + b * b)
-        return SLOPES[op](a) * da if op in SLOPES else apply(op, *changes)
-
-    return _fold(e, rule, {})
+def _is_field(leaf: Expr) -> bool:
+    return leaf.node.op == "source" and leaf.node.value.profile < 0
 
 
 def dt(quantity: Any) -> Expr:
-    """The time derivative of a field, or of an expression in the fields."""
+    """Return the time derivative of a field, or of an expression in the fields."""
 
-    def rate(row: Source, offset: int) -> Expr:
-        if row.rate:
+    def rate(leaf: Expr) -> Expr:
+        if not _is_field(leaf):
+            return lift(0)
+        if leaf.node.value.rate:
             raise TypeError("equations are of first order in time; add a field such as v = dt(u)")
-        return source(row._replace(rate=True))[offset]
+        return source(leaf.node.value._replace(rate=True))[leaf.offset]
 
-    return _derivative(lift(quantity), rate)
+    return chain_rule(lift(quantity), rate)
 
 
 def partial(e: Expr, row: Source, offset: int) -> Expr:
-    """The derivative of `e` with respect to one source at one neighbour."""
-    return _derivative(e, lambda *other: lift(int(other == (row, offset))))
+    """Return the derivative of `e` with respect to one source at one neighbour."""
+    return partial_derivative(e, source(row)[offset])
 
 
 def dependencies(e: Expr) -> list[tuple[Source, int]]:
-    """Each source that `e` reads, with its offset, but for the fixed profiles of a force."""
-    done: dict[tuple[Node, int], None] = {}
-    _fold(e, lambda *_: None, done)
-    return [(node.value, offset) for node, offset in done if node.op == "source" and node.value.profile < 0]
+    """List each source that `e` reads, with its offset, but for the fixed profiles of a force."""
+    parts: list[Expr] = []
+    fold(e, lambda part, _: parts.append(part))
+    return [(part.node.value, part.offset) for part in parts if _is_field(part)]
+
+
+def levels_in(*expressions: Expr) -> set[int]:
+    """Return the time levels that these expressions read: 0 is the present one, and 1 the next."""
+    return {row.level for e in expressions for row, _ in dependencies(e)}
 
 
 def time_of(e: Expr) -> Expr:
-    """How long after the present level a weighted mean of levels stands: dt/2 for (u + u.next)/2."""
+    """Return how long after the present level a weighted mean of levels stands: dt/2 for (u + u.next)/2."""
     weights = [(row.level, partial(e, row, offset)) for row, offset in dependencies(e) if row.level]
     if not all(weight.node.uniform for _, weight in weights):
         raise TypeError("say at what time the force acts, as in self.force(..., later=self.dt / 2)")
@@ -70,7 +51,7 @@ def time_of(e: Expr) -> Expr:
 
 
 def real_and_imaginary(e: Expr) -> tuple[Expr, Expr]:
-    """Two real expressions for a complex one, since kernels work in real arithmetic."""
+    """Split a complex expression into two real ones, since kernels work in real arithmetic."""
 
     def rule(e: Expr, parts: list[tuple[Expr, Expr]]) -> tuple[Expr, Expr]:
         op = e.node.op
@@ -90,4 +71,4 @@ def real_and_imaginary(e: Expr) -> tuple[Expr, Expr]:
             return np.exp(a) * np.cos(b), np.exp(a) * np.sin(b)
         raise TypeError(f"{op} of a complex quantity that varies along the lattice is not supported")
 
-    return _fold(e, rule, {})
+    return fold(e, rule)

@@ -8,21 +8,25 @@ from typing import Any
 
 import numpy as np
 
-from sgpipe.continuum.force_tree import Forcing, LinearForce, Shape
+from sgpipe.continuum.forcing import ForceShape, Forcing, LinearForce
 from sgpipe.continuum.frames import FRAMES
 from sgpipe.continuum.ring import Array, Data
 from sgpipe.continuum.solitons import Solitons
 from sgpipe.schemes.definition.base import Scheme, has_step
-from sgpipe.schemes.definition.expression import Expr, Source
-from sgpipe.schemes.definition.force import ForceAtStart
-from sgpipe.schemes.definition.graph import Graph
-from sgpipe.schemes.definition.traced import Entry, call, trace
+from sgpipe.schemes.definition.traced import Entry, Traced, call
 from sgpipe.support.blame import mistake_in
+from sgpipe.support.expression import Expr, Source, symbol
+from sgpipe.support.graph import Graph
 
-_LINEAR_SHAPE = Shape(("negative", ("add", ("multiply", "stiffness", "u"), ("multiply", "damping", "u_t"))), False)
+ODD_SITES = (
+    "the scheme's equations do not fix the sawtooth (−1)ⁿ, which fits an even number of sites; an odd number works, "
+    "on a ring: choose the spacing so that length / spacing is odd"
+)
+_LINEAR_FORCE = -(symbol("stiffness") * symbol("u") + symbol("damping") * symbol("u_t"))
 
 
 def fourier_multiplier(row: Source, k: Array, dx: float) -> Array:
+    """Return the factor by which a row's Fourier derivative and shift multiply the wave exp(ikx)."""
     return (1j * k) ** row.fourier_order * np.exp(1j * k * dx * row.fourier_shift)
 
 
@@ -40,14 +44,14 @@ class Circulant:
         return max((abs(offset) for _, _, offset in self.entries), default=0)
 
     def stencil(self, reach: int) -> Array:
-        """The coefficients by equation, field and offset + reach. The operator must be local."""
+        """Return the coefficients by equation, field and offset + reach. The operator must be local."""
         result = np.zeros((self.fields, self.fields, 2 * reach + 1))
         for (equation, row, offset), value in zip(self.entries, self.values, strict=True):
             result[equation, row.field, reach + offset] += value
         return result
 
     def symbol(self, k: Array) -> Array:
-        """One matrix for each wave exp(ikx)."""
+        """Return the matrix by which the operator multiplies each wave exp(ikx)."""
         result = np.zeros((len(k), self.fields, self.fields), complex)
         for (equation, row, offset), value in zip(self.entries, self.values, strict=True):
             moved = row._replace(fourier_shift=row.fourier_shift + offset)
@@ -57,6 +61,8 @@ class Circulant:
 
 @dataclass(frozen=True)
 class _Vacuum:
+    """Data that are flat and at rest."""
+
     level: float
     winding: int = 0
 
@@ -84,13 +90,33 @@ class _Even:
         return -0.2 * np.sin(x)
 
 
-class Lattice:
-    """All here is of the unforced equations, or of those under a linear force that is the same on all sites."""
+@dataclass(frozen=True)
+class _ForceAtStart:
+    """What `Scheme.force` calls inside a scheme's `start`, where the fields are arrays."""
 
+    forcing: Forcing
+    x: Array
+    dx: float
+
+    @property
+    def is_mirrored(self) -> bool:
+        return self.forcing.shape.is_mirrored
+
+    def __call__(self, u: Any, u_t: Any, u_x: Any, offset: float, later: float, conjugate: Any) -> Array:
+        return self.forcing(self.x + offset * self.dx, later, u, u_t, u_x)
+
+
+class Lattice:
+    """A scheme with `equations` at one spacing. `forms.lattice_of` makes the right kind of lattice for any scheme.
+
+    Its equations are the unforced ones, or those under a linear force that is the same on all sites.
+    """
+
+    traced_class = Traced
     dt: float | None = None  # the step, where that is part of the scheme
 
-    def __new__(cls, scheme: Any = Scheme, *_: Any, **__: Any) -> "Lattice":
-        from sgpipe.schemes.definition.level_lattice import LevelLattice  # a subclass
+    def __new__(cls, scheme: Any = Scheme, *_: Any, **__: Any) -> "Lattice":  # bridge
+        from sgpipe.schemes.definition.level_lattice import LevelLattice
 
         return super().__new__(LevelLattice if has_step(scheme) else cls)
 
@@ -102,42 +128,55 @@ class Lattice:
         dt: float | None = None,
         force: LinearForce | None = None,
     ) -> None:
-        """`dt` is the step of a fully discrete scheme."""
-        self.traced = trace(scheme, parameters, _LINEAR_SHAPE if force else None)
+        """`dt` is the length of a scheme's `step`, and means nothing to one with `equations`."""
+        self.traced = self.traced_class.of(scheme, parameters, ForceShape(_LINEAR_FORCE.node, False) if force else None)
         self.force = force
         self.scheme = scheme(dx, self.traced.parameters)
         self.frame = FRAMES[scheme.frame]
         self.dx = dx
-        self.symbols = {"dx": dx} | (force._asdict() if force else {})
+        self.symbols = {"dx": dx} | (force._asdict() if force else {})  # the values for the traced expressions
         self.fields = len(scheme.fields)
 
     def under(self, force: LinearForce) -> "Lattice":
-        return Lattice(type(self.scheme), self.dx, self.traced.parameters, self.symbols.get("dt"), force)
+        """Return the same lattice under a linear force."""
+        return type(self)(type(self.scheme), self.dx, self.traced.parameters, self.dt, force)
 
     def start(self, data: Data, x: Array, forcing: Forcing | None = None) -> Array:
+        """Return the state at t = 0, by field and site."""
+        return self._state(self._scheme_at_start(x, forcing), "start", len(x), data, x)
+
+    def first_levels(self, data: Data, x: Array, forcing: Forcing | None = None) -> Array:
+        """Return all that the scheme's `start` gives, by time level, field and site."""
+        return self.start(data, x, forcing)[None]
+
+    def _scheme_at_start(self, x: Array, forcing: Forcing | None) -> Scheme:
         scheme = copy(self.scheme)  # the lattice is shared between runs
-        scheme._applied_force = ForceAtStart(forcing, x, self.dx) if forcing else None
-        return self._state(scheme, "start", len(x), data, x)
+        scheme._applied_force = _ForceAtStart(forcing, x, self.dx) if forcing else None
+        return scheme
 
     def soliton(self, solitons: Solitons, x: Array, t: float) -> Array:
+        """Return the state of the scheme's exact lattice solitons at the time t."""
         return self._state(self.scheme, "soliton", len(x), solitons, x, t)
 
     def _state(self, scheme: Scheme, method: str, count: int, *arguments: Any) -> Array:
-        def shape(found: Any) -> Array:
+        """Call a method that returns an array over the sites for each field."""
+
+        def convert(found: Any) -> Array:
             rows = [found] if isinstance(found, np.ndarray) and found.ndim == 1 else list(found)
             if len(rows) != self.fields or any(row is None or np.iscomplexobj(row) for row in rows):
                 raise ValueError(f"the fields are {self.scheme.fields}")
             return np.array([np.broadcast_to(row, count) for row in rows], float)
 
-        return call(scheme, method, shape, "one real array over x for each field", *arguments)
+        return call(scheme, method, convert, "one real array over x for each field", *arguments)
 
     @property
     def residuals(self) -> list[Expr]:
         """The expressions that vanish on a solution, one for each field."""
-        return [left - right for left, right in zip(self.traced.left, self.traced.right.outputs, strict=True)]
+        return self.traced.residuals
 
     @cached_property
     def vacuum(self) -> Array:
+        """The value of each field in the vacuum."""
         state = self.start(_Vacuum(self.frame.vacuum), np.arange(8) * self.dx)[:, 0]
         if not np.isfinite(state).all():
             raise mistake_in(type(self.scheme), "start", f"for the vacuum it gives {state}, which is not finite")
@@ -157,28 +196,56 @@ class Lattice:
 
     @cached_property
     def has_doubler(self) -> bool:
-        """u does not move in the shortest wave, so no damping reaches that."""
+        """Whether u stands still in the shortest wave, so that no damping reaches that wave."""
         if not self.traced.is_explicit:
             return False
         return bool(np.abs(self.jacobian.symbol(np.array([np.pi / self.dx]))[0, 0]).max() < 1e-12)
 
     @cached_property
+    def needs_odd_sites(self) -> bool:
+        """Whether the equations leave the sawtooth (−1)ⁿ open, so that they cannot be solved on an even ring."""
+        if self.traced.is_explicit:
+            return False
+        # Where M vanishes on a sawtooth, the constraint that follows must depend on it, at least in some state.
+        sawtooth = np.array([np.pi / self.dx])
+        sizes = np.abs(self.mass.stencil(self.mass.reach)).max(axis=(1, 2))
+        left, values, right = np.linalg.svd(self.mass.symbol(sawtooth)[0].real / sizes[:, None])
+        null = values < 1e-12
+        if not null.any():
+            return False
+        entries, graph = self.traced.jacobian
+        for state in (self.vacuum, self.vacuum + np.linspace(0.3, 0.1, self.fields)):
+            slopes = self._on_flat_state(graph, state)
+            jacobian = Circulant(entries, slopes, self.fields, self.dx).symbol(sawtooth)[0].real
+            change = (left[:, null].T / sizes) @ jacobian @ right[null].T
+            if not np.isfinite(change).all():
+                return False
+            if np.linalg.matrix_rank(change, 1e-13 * np.abs(slopes).max()) == null.sum():
+                return False
+        return True
+
+    @cached_property
     def mass(self) -> Circulant:
+        """The operator M of M y′ = f(y)."""
         return self._at_vacuum(*self.traced.mass)
 
     @cached_property
     def jacobian(self) -> Circulant:
+        """The derivative of f at the vacuum."""
         return self._at_vacuum(*self.traced.jacobian)
 
+    def _on_flat_state(self, graph: Graph, state: Array) -> list[float]:
+        rows = {row: np.float64(0) if row.fourier_order else state[row.field] for row in graph.sources}
+        return graph.evaluate(rows, self.symbols)
+
     def _at_vacuum(self, entries: list[Entry], graph: Graph) -> Circulant:
-        rows = {row: np.float64(0) if row.fourier_order else self.vacuum[row.field] for row in graph.sources}
-        values = graph.evaluate(rows, self.symbols)
+        values = self._on_flat_state(graph, self.vacuum)
         if not np.isfinite(values).all():
             problem = f"the equations are singular at the vacuum for the spacing {self.dx:g}"
             raise mistake_in(type(self.scheme), "equations" if hasattr(self.scheme, "equations") else "step", problem)
         return Circulant(entries, values, self.fields, self.dx)
 
     def frequencies(self, k: Array) -> Array:
-        """The complex ω of the waves exp(i(kx − ωt)) about the vacuum, in rising order for each k."""
+        """Return the complex ω of the waves exp(i(kx − ωt)) about the vacuum, in rising order for each k."""
         growth = np.linalg.eigvals(np.linalg.solve(self.mass.symbol(k), self.jacobian.symbol(k)))
         return np.sort(1j * growth, axis=-1)

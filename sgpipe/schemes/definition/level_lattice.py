@@ -2,17 +2,14 @@
 
 import math
 from collections.abc import Callable, Mapping
-from copy import copy
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from sgpipe.continuum.force_tree import Forcing, LinearForce
+from sgpipe.continuum.forcing import Forcing, LinearForce
 from sgpipe.continuum.ring import Array, Data
 from sgpipe.schemes.definition.base import Scheme, has_own_step
-from sgpipe.schemes.definition.expression import Expr
-from sgpipe.schemes.definition.force import ForceAtStart
 from sgpipe.schemes.definition.lattice import Circulant, Lattice
 from sgpipe.schemes.definition.level_traced import LevelTraced
 from sgpipe.schemes.definition.traced import call, partials
@@ -24,6 +21,9 @@ _GROWTH = 1e-7  # in one step; a double root on the unit circle is found only th
 
 
 class LevelLattice(Lattice):
+    """A scheme with a `step`, at one spacing and one length of that step."""
+
+    traced_class = LevelTraced
     traced: LevelTraced
     dt: float
     has_doubler = False
@@ -37,11 +37,12 @@ class LevelLattice(Lattice):
         force: LinearForce | None = None,
     ) -> None:
         super().__init__(scheme, dx, parameters, force=force)
-        self.dt = self.scheme.dt = self.symbols["dt"] = dx if has_own_step(scheme) else dt or DEFAULT_COURANT * dx
+        self.dt = dx if has_own_step(scheme) else dt or DEFAULT_COURANT * dx
+        self.scheme.dt = self.symbols["dt"] = self.dt
 
-    @property
-    def residuals(self) -> list[Expr]:
-        return self.traced.step.residuals
+    @cached_property
+    def needs_odd_sites(self) -> bool:
+        return not self.is_solvable(np.array([np.pi / self.dx]))[0]
 
     def with_step(self, dt: float) -> "LevelLattice":
         if dt == self.dt:
@@ -52,44 +53,45 @@ class LevelLattice(Lattice):
         return self.first_levels(data, x, forcing)[0]
 
     def first_levels(self, data: Data, x: Array, forcing: Forcing | None = None) -> Array:
-        """By level, field and site. A lone u in the laboratory frame may leave out its second level."""
+        """Return the levels that `start` gives. For a lone u in the laboratory frame it may leave out the second."""
         depth, derives_second = self.traced.step.depth, self.fields == 1 and self.frame.name == "lab"
         if not hasattr(self.scheme, "start"):
             if depth == 2 and not derives_second:
                 problem = "outside the frame lab, three levels need a `start` that gives u at t = 0 and at t = dt"
                 raise mistake_in(type(self.scheme), "step", problem)
             return np.array([[data.u(x)]], float)
-        expected = "one real array over x for each field" + ", at t = 0 and then at t = dt" * (depth - 1)
+        expected = "one real array over x for each field"
+        if depth == 2:
+            expected += ", at t = 0 and then at t = dt"
+        counts = {1, depth} if derives_second else {depth * self.fields}  # of the arrays that it may return
 
-        def shape(found: Any) -> Array:
+        def convert(found: Any) -> Array:
             parts = [found] if isinstance(found, np.ndarray) and found.ndim == 1 else found
             rows = [row for part in parts for row in (part if isinstance(part, list | tuple) else [part])]
-            counts = {depth * self.fields, *[1] * derives_second}
             if len(rows) not in counts or any(row is None or np.iscomplexobj(row) for row in rows):
                 raise ValueError(f"the fields are {self.scheme.fields}")
             return np.array([np.broadcast_to(row, len(x)) for row in rows], float).reshape(-1, self.fields, len(x))
 
-        scheme = copy(self.scheme)  # the lattice is shared between runs
-        scheme._applied_force = ForceAtStart(forcing, x, self.dx) if forcing else None
-        return call(scheme, "start", shape, expected, data, x)
+        return call(self._scheme_at_start(x, forcing), "start", convert, expected, data, x)
 
     @cached_property
     def jacobian(self) -> Circulant:
-        """Of the residuals, with respect to all levels."""
+        """The derivative of the residuals at the vacuum, with respect to all levels."""
         return self._at_vacuum(*partials(self.traced.step.residuals))
 
     def symbol_of_level(self, level: int, k: Array) -> Array:
+        """Return the matrix by which the linearised residuals multiply each wave exp(ikx) in one time level."""
         whole = self.jacobian
         values = [value * (row.level == level) for (_, row, _), value in zip(whole.entries, whole.values, strict=True)]
         return Circulant(whole.entries, values, self.fields, self.dx).symbol(k)
 
     def is_solvable(self, k: Array) -> Array:
-        """Whether the equations fix each of these waves in the next level."""
+        """Tell whether the equations fix each of these waves in the next level."""
         scale = np.abs(self.symbol_of_level(1, np.linspace(0, np.pi / self.dx, 8))).max(axis=(0, 2))
         return np.linalg.svd(self.symbol_of_level(1, k) / (scale[:, None] + 1e-300), compute_uv=False)[:, -1] > 1e-14
 
     def _growth(self, k: Array) -> Array:
-        """The factors by which one step multiplies the waves exp(ikx) about the vacuum."""
+        """Return the factors by which one step multiplies the waves exp(ikx) about the vacuum."""
         earlier = [self.symbol_of_level(-level, k) for level in range(self.traced.step.depth)]
         companion = np.tile(np.eye(size := len(earlier) * self.fields, k=-self.fields, dtype=complex), (len(k), 1, 1))
         companion[:, : self.fields] = -np.linalg.solve(self.symbol_of_level(1, k), np.concatenate(earlier, axis=2))
@@ -106,7 +108,7 @@ class LevelLattice(Lattice):
         return bool(self.is_solvable(k).all() and which(np.abs(self._growth(k)).max(axis=-1) < 1 + _GROWTH))
 
     def stability_limit(self, k: Array, which: Callable[[Array], Any] = np.all) -> float:
-        """Infinite if this step is stable. Else the longest one below it that is, or 0."""
+        """Return infinity if this step is stable. Else return the longest shorter one that is, or 0 if none is."""
         if self.is_stable(k, which):
             return math.inf
         low, high = self.dt / 2, self.dt

@@ -9,6 +9,7 @@ from sgpipe.continuum.ring import Array
 
 
 def matrix(a: Any, b: Any, c: Any, d: Any) -> Array:
+    """Return [[a, b], [c, d]]."""
     result = np.empty((2, 2), object)
     result[0, 0], result[0, 1], result[1, 0], result[1, 1] = a, b, c, d
     return result
@@ -19,7 +20,7 @@ def identity(size: Any = 1) -> Array:
 
 
 def diagonal(size: Any) -> Array:
-    """diag(−size, size)"""
+    """Return diag(−size, size)."""
     return matrix(-size, 0, 0, size)
 
 
@@ -40,7 +41,7 @@ def adjugate(m: Array) -> Array:
 
 
 def log_trace_density(rank_one: Array, vacuum_trace: Any) -> Any:
-    """A local density of ln|tr T / tr T_vacuum|, for a λ at which det L = 0.
+    """Return a local density of ln|tr T / tr T_vacuum|, for a λ at which det L = 0.
 
     With L_n = a_n b_nᵀ the trace is the product of the b_{n+1}·a_n. Around the ring their squares
     multiply to those of ‖L_{n+1} L_n‖/‖L_n‖, a form that needs no choice of a and b.
