@@ -13,7 +13,7 @@ import numpy as np
 from sgpipe.support import limits
 from sgpipe.support.errors import InputError
 from sgpipe.support.formula import CONSTANTS, Formula
-from sgpipe.support.graph import NUMPY
+from sgpipe.support.graph import NUMPY, Functions
 
 # pydantic's validators read the numbers, deep inside a model. These two tell them which case is being read.
 _open: ContextVar["Scope | None"] = ContextVar("scope", default=None)
@@ -38,7 +38,7 @@ def _nearest(name: str, *arguments: float) -> Any:
 
 
 # A derived value is part of a run's name, so it must be the same on every machine.
-_CORRECTLY_ROUNDED = {**NUMPY, **{name: partial(_nearest, name) for name in PROCESSOR_DEPENDENT}}
+_CORRECTLY_ROUNDED: Functions = {**NUMPY, **{name: partial(_nearest, name) for name in PROCESSOR_DEPENDENT}}
 
 
 @lru_cache(maxsize=1024)  # a sweep asks for the same ones at each of its points
