@@ -142,7 +142,9 @@ class Forcing:
 
     def __init__(self, force: Force, parameters: Mapping[str, float], domain: Domain, mirror: Mirror | None) -> None:
         self.force, self.domain, self.mirror = force, domain, mirror
-        damping, bias, extra = (force.expression(key, parameters, domain.length) for key in ("damping", "bias", "extra"))
+        damping, bias, extra = (
+            force.expression(key, parameters, domain.length) for key in ("damping", "bias", "extra")
+        )
         # These are nodes, so that == tells whether two forces are the same.
         self.terms = {"bias": bias.node, "damping": damping.node, "extra": extra.node}
         u_t = symbol("u_t")
