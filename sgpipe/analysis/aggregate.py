@@ -17,14 +17,16 @@ from sgpipe.analysis.tabulation import Tabulation
 from sgpipe.runs.run_file import FORMAT_VERSION
 from sgpipe.study import outputs
 from sgpipe.study.columns import BY_RUN
-from sgpipe.study.plan import Plan, plan_file
+from sgpipe.study.plan import Plan
+from sgpipe.study.stored_plan import load_plan
 from sgpipe.support import files
 from sgpipe.version import __version__
 
 
 def aggregate(study: Path, verifications: list[Path], workers: int, scheduler: str = "") -> None:
     """Write the tables of the resolved study, whose runs are all stored. `verifications` hold the schemes' checks."""
-    plan, folder = plan_file(study), study.parent
+    folder = study.parent
+    plan = load_plan(folder)
     remove_tables(folder)  # first, so that none is left to look current if this fails
     files.remove(folder / outputs.SUMMARY)
 

@@ -21,7 +21,8 @@ from sgpipe.runs.run_file import BadRunFile
 from sgpipe.runs.spec import RunSpec
 from sgpipe.runs.store import open_run
 from sgpipe.study import outputs
-from sgpipe.study.plan import Plan, Run
+from sgpipe.study.plan import Plan
+from sgpipe.study.shape import Run
 from sgpipe.support import files
 from sgpipe.support.errors import InputError
 from sgpipe.support.source import digest

@@ -11,7 +11,7 @@ from typing import Any, Literal
 from sgpipe.analysis.record import ErrorNorms, Record
 from sgpipe.analysis.verdict import CONTAMINATION
 from sgpipe.runs.spec import RunSpec
-from sgpipe.study.plan import Run
+from sgpipe.study.shape import STEPS, Run
 from sgpipe.support.notices import Notice
 
 # What errors are measured against. `lattice` is an exact solution of the lattice, and `richardson` the next finer run.
@@ -23,7 +23,6 @@ _ALIASINGS = (
     Notice("aliased-data", "the grid does not see the data that were given"),
     Notice("aliased-force", "the grid does not see the force that was given"),
 )
-_STEP_COLUMNS = ("time.step", "time.courant")
 _CONVERGED_REFERENCE = 1e-8
 
 
@@ -46,7 +45,7 @@ class RecordedRun:
 
     @property
     def keys_without_step(self) -> dict[str, Any]:
-        return {key: value for key, value in self.keys.items() if key not in _STEP_COLUMNS}
+        return {key: value for key, value in self.keys.items() if key not in STEPS}
 
     @cached_property
     def row(self) -> dict[str, Any]:
@@ -174,7 +173,7 @@ def build_series(runs: Sequence[RecordedRun]) -> list[Series]:
     by_spacing = _grouped(with_reference, lambda one: _all_but_spacing(one.run))
     in_space = [Series("spacing", members) for members in by_spacing if len(members) > 1]
 
-    with_swept_step = [one for one in with_reference if one.run.columns.keys() & _STEP_COLUMNS]
+    with_swept_step = [one for one in with_reference if one.run.columns.keys() & STEPS]
     by_step = _grouped(with_swept_step, lambda one: (one.run.problem, one.keys_without_step, one.spec.sites))
     in_time = [Series("step", members) for members in by_step if len(members) > 1]
 

@@ -14,7 +14,8 @@ from sgpipe.analysis.series import RecordedRun, leading_cells
 from sgpipe.analysis.tables import Layout, MeasureColumn, kind_of, typed
 from sgpipe.measures.definition import Measure, Table
 from sgpipe.study.columns import MEASURE_NOTES, TABLES, taken_columns
-from sgpipe.study.plan import Plan, Run
+from sgpipe.study.plan import Plan
+from sgpipe.study.shape import Run
 from sgpipe.support.notices import Notice
 
 Row = Mapping[str, Any]  # cells by column; a table takes those that it declares
