@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 BLOCK = 32  # sites that one linear combination holds in registers
-SINCOS_WIDTH = 16
+SINCOS_WIDTH = 16  # angles whose sines and cosines are computed at once
 TILE = 256  # sites whose intermediate results stay in the processor's cache
 TILE_ROW = TILE + 40  # with room for a halo; not a power of two, so that rows share no cache sets
 RECURRENCE = 19  # numbers that describe one pass of recurrences

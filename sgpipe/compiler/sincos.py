@@ -42,7 +42,10 @@ def _vector(value: float | str) -> str:
 
 @cache
 def definition(results: tuple[str, ...]) -> str:
-    """The function @sin, @cos or @sin.cos, of pointers to the angles and to each result, which may be the angles."""
+    """Write the function @sin, @cos or @sin.cos.
+
+    Its arguments point to SINCOS_WIDTH angles and to as many values of each result, which may overwrite the angles.
+    """
     lines: list[str] = []
 
     def value(instruction: str) -> str:

@@ -4,9 +4,10 @@ from typing import Any
 
 
 def monodromy(entries: Any, stride: int, sites: int, product: Any) -> int:
-    """Multiply L_{N−1} ⋯ L_0. Writes the product, over 2 to the power that it returns.
+    """Multiply L_{N−1} ⋯ L_0. The product is scaled to stay in range, and the return value is that power of 2.
 
-    `entries` has eight rows: the real and imaginary parts of L's entries, read row by row.
+    `entries` points to eight rows of `sites` values, `stride` apart: the real and the imaginary part of each entry of
+    L, row by row. `product` points to eight doubles, which receive the scaled product in the same order.
     """
     a, b, c, d = 1 + 0j, 0j, 0j, 1 + 0j
     exponent = 0

@@ -11,6 +11,7 @@ from sgpipe.compiler.layout import BLOCK, TILE_ROW
 
 # Fused multiply-add is the only liberty taken, so NaN and infinity still propagate.
 _OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy"}
+# The decorator for a function that only other compiled code calls.
 helper = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
 
 _TYPES = {"i": types.int64, "d": types.float64, "I": types.CPointer(types.int64), "D": types.CPointer(types.float64)}
@@ -18,11 +19,14 @@ _DOUBLE, _INTEGER = ir.DoubleType(), ir.IntType(64)
 
 
 def entry_point(function: Any, signature: str) -> Any:
+    """Compile a loop as a C function. native.py explains the letters of the signature."""
     return cfunc(types.int64(*(_TYPES[letter] for letter in signature)), **_OPTIONS)(function)
 
 
 @intrinsic
 def stack_row(typing: Any) -> Any:
+    """Return a pointer to TILE_ROW doubles on the stack, which last until the calling function returns."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return cgutils.alloca_once(builder, _DOUBLE, size=TILE_ROW)
 
@@ -31,6 +35,8 @@ def stack_row(typing: Any) -> Any:
 
 @intrinsic
 def at(typing: Any, pointer: Any, offset: Any) -> Any:
+    """Return the pointer that is `offset` elements further on."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.gep(arguments[0], [arguments[1]])
 
@@ -51,17 +57,19 @@ def call(typing: Any, address: Any, arguments: Any) -> Any:
 
 @intrinsic
 def to_bits(typing: Any, value: Any) -> Any:
+    """Read the bits of a double as an integer."""
     return types.int64(types.float64), lambda context, builder, _, values: builder.bitcast(values[0], _INTEGER)
 
 
 @intrinsic
 def from_bits(typing: Any, bits: Any) -> Any:
+    """Read the bits of an integer as a double."""
     return types.float64(types.int64), lambda context, builder, _, values: builder.bitcast(values[0], _DOUBLE)
 
 
 @intrinsic
 def combine_block(typing: Any, target: Any, origin: Any, offsets: Any, weights: Any, count: Any) -> Any:
-    """target[i] = Σ weights[j] · origin[offsets[j] + i] for BLOCK values of i.
+    """Set target[i] = Σ weights[j] · origin[offsets[j] + i] for BLOCK values of i, with `count` terms.
 
     The sums stay in vector registers while j runs, which a vectoriser does not find by itself.
     """
@@ -85,7 +93,10 @@ def combine_block(typing: Any, target: Any, origin: Any, offsets: Any, weights: 
 
 @helper
 def fill_halo(row: Any, sites: int, before: int, after: int, jump: float) -> None:
-    """Continue a row around the ring. Each cell copies one that is already right."""
+    """Continue a row around the ring, by `before` cells to the left and `after` cells to the right.
+
+    `row` points to site 0, and `jump` is what it gains in one lap. Each cell copies one that is already right.
+    """
     for i in range(after):
         row[sites + i] = row[i] + jump
     for i in range(before):
