@@ -18,7 +18,7 @@ from sgpipe.continuum.ring import Array, Data
 from sgpipe.support import limits
 from sgpipe.support.derivatives import CORNERS, JUMPS
 from sgpipe.support.errors import InputError
-from sgpipe.support.expression import ARITHMETIC, Expr, Node, Source, apply, fold, source, symbol
+from sgpipe.support.expression import ARITHMETIC, Expr, Node, Source, apply, source, symbol
 from sgpipe.support.graph import Graph, with_values
 from sgpipe.support.notices import Notice
 
@@ -115,26 +115,28 @@ def _unresolved_place(node: Node, domain: Domain, sites: int, t_end: float) -> f
 def _on_the_whole_ring(bias: Expr, extra: Expr, domain: Domain, mirror: Mirror | None) -> Expr:
     """Return bias + extra as a segment and its mirror images feel it. `Forcing.places` explains the new symbols."""
     if not mirror:
-        return bias + extra
+        return with_values(bias + extra, {})  # which adds them up if both are numbers
     u, u_t, u_x = map(symbol, FIELDS)
     sign, u_x = symbol("sign"), symbol("slope_sign") * u_x
     if domain.has_fixed_end:  # an odd image turns the signs of the fields, and of the force
         u, u_t = sign * (u - symbol("offset")), sign * u_t
     if mirror.has_lift:  # the ring carries u − p, which has no slope at the ends
         p = symbol("p")
-        lifted = with_values(extra, {"u": u + p, "u_t": u_t, "u_x": u_x + symbol("p_x")})
-        total = bias + lifted + p + apply("sin", u) - apply("sin", u + p)
+        lifted = with_values(bias + extra, {"u": u + p, "u_t": u_t, "u_x": u_x + symbol("p_x")})
+        total = lifted + p + apply("sin", u) - apply("sin", u + p)
     else:
-        total = bias + with_values(extra, {"u": u, "u_t": u_t, "u_x": u_x})
+        total = with_values(bias + extra, {"u": u, "u_t": u_t, "u_x": u_x})
     return sign * total if domain.has_fixed_end else total
 
 
-def _finished(force: Expr) -> Graph:
-    """Work out what is constant in a force, and refuse one that is too large to compile."""
-    force = with_values(force, {})
-    operations: int = fold(force, lambda _, counts: 1 + sum(counts) if counts else 0)
-    limits.enforce(operations, limits.FORCE_OPERATIONS, "operations in a force", "simplify it", ("force",))
-    return Graph([force])
+def _limited(force: Expr) -> Graph:
+    """Return the graph of a force, or refuse one that is too large. A part counts each time that it is used."""
+    graph = Graph([force])
+    operations: dict[Node, int] = {}
+    for node in graph.nodes:
+        operations[node] = 1 + sum(operations[argument] for argument, _ in node.args) if node.args else 0
+    limits.enforce(operations[force.node], limits.FORCE_OPERATIONS, "operations in a force", "simplify it", ("force",))
+    return graph
 
 
 class Forcing:
@@ -148,7 +150,7 @@ class Forcing:
         # These are nodes, so that == tells whether two forces are the same.
         self.terms = {"bias": bias.node, "damping": damping.node, "extra": extra.node}
         u_t = symbol("u_t")
-        self._given = _finished(bias - damping * u_t + extra)  # as the user wrote it
+        self._given = _limited(bias - damping * u_t + extra)  # as the user wrote it
         if domain.has_layer:
             damping = damping + symbol("absorption")
         self._damping = Graph([damping])
@@ -156,7 +158,7 @@ class Forcing:
         undamped = _on_the_whole_ring(bias, extra, domain, mirror)
         self.reads_velocity = "u_t" in _symbols_in(extra) or (self.is_damped and not force.temperature)
         # With noise, the damping acts beside it, between the steps.
-        self._whole = _finished(undamped - (0.0 if force.temperature else damping) * u_t)
+        self._whole = _limited(undamped - (0.0 if force.temperature else damping) * u_t)
 
     @property
     def reads_time(self) -> bool:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,6 @@ from sgpipe.continuum.cases import read_case
 from sgpipe.continuum.frames import FRAMES
 from sgpipe.continuum.problem import Problem
 from sgpipe.continuum.setting import Setting
-from sgpipe.continuum.solitons import Solitons
 from sgpipe.integrators.method import Method, method_for
 from sgpipe.integrators.settings import Time, steps_in
 from sgpipe.integrators.start import soliton_residual
@@ -142,7 +141,7 @@ class Trials:
         found: list[TrialErrors] = []
         while len(found) < 2 or (len(found) < 4 and found[-1].u >= 1e-8):
             spec = self.spec(_SOLITONS, 0.4, 0.05, len(found), length=80, t_end=0.8)
-            history, exact = run(spec), cast(Solitons, spec.problem.data)
+            history, exact = run(spec), spec.problem.solitons
             *_, (u, u_t) = history.fields
             rate = exact.u_t(spec.x, spec.problem.t_end)
             values = {"u_t": float(np.abs(u_t - rate).max() / np.abs(rate).max())}
