@@ -5,7 +5,7 @@
 # There is no configfile directive, since Snakemake would merge its cases into a user's study.
 # Without a study of the user's, config/config.yaml runs.
 
-import sys  # the commands of the rules call {sys.executable}
+import sys
 
 from sgpipe.pipeline.workflow import job, study_workflow
 from sgpipe.report import manifest

@@ -38,8 +38,8 @@ starts.propagate = False
 
 def job(words: str) -> str:
     """Return the shell command of a rule. With `exec`, a signal for the job reaches Python."""
-    # Snakemake compares a command before it fills in the braces, so another path to Python reruns nothing.
-    return f"exec {{sys.executable:q}} -X utf8 -m sgpipe.pipeline.jobs {words} >&2 2> {{log:q}}"
+    # Each rule has the path to Python as a resource. As a parameter, another path to it would rerun every job.
+    return f"exec {{resources.python:q}} -X utf8 -m sgpipe.pipeline.jobs {words} >&2 2> {{log:q}}"
 
 
 def study_workflow(config: Mapping[str, Any], workflow: Any, own_file: str) -> "StudyWorkflow":

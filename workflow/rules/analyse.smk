@@ -17,6 +17,7 @@ rule aggregate:
         "../../environment.yml"
     threads: 8
     resources:
+        python=sys.executable,
         mem_mb=study.analysis_memory,
         runtime=study.analysis_minutes,
     params:
@@ -47,6 +48,7 @@ rule figures:
         "../../environment.yml"
     threads: 4
     resources:
+        python=sys.executable,
         mem_mb=study.analysis_memory,
         runtime=study.analysis_minutes,
     shell:

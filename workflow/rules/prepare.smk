@@ -11,6 +11,8 @@ rule resolve:
     localrule: True
     conda:
         "../../environment.yml"
+    resources:
+        python=sys.executable,
     params:
         order=study.schedule.resolve_order,
     # Not `script:`, which fails if the path to Python holds a space.
@@ -30,6 +32,7 @@ rule verify:
     conda:
         "../../environment.yml"
     resources:
+        python=sys.executable,
         mem_mb=lambda wildcards, attempt: 1000 * attempt,
         runtime=lambda wildcards, attempt: 10 * attempt,
     params:

@@ -13,6 +13,7 @@ rule solve:
     conda:
         "../../environment.yml"
     resources:
+        python=sys.executable,
         mem_mb=study.memory,
         runtime=study.minutes,
         attempt=lambda wildcards, attempt: attempt,
@@ -34,6 +35,7 @@ rule solve_one:
     conda:
         "../../environment.yml"
     resources:
+        python=sys.executable,
         mem_mb=study.memory,
         runtime=study.minutes,
         attempt=lambda wildcards, attempt: attempt,
