@@ -4,7 +4,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.common import timed, verdict
-from sgpipe.runs.checkpoint import Work
+from sgpipe.runs.checkpoint import Checkpoint
 from sgpipe.runs.execute import solved
 from sgpipe.runs.solve import read_run
 
@@ -18,7 +18,7 @@ def checkpoints() -> None:
         keys = {"length": sites / 10, "t_end": 0.1, "snapshots": 2, "time": {"step": 0.1}}
         spec = read_run("finite-difference", {"kind": "kink", "velocity": 0.3}, 0.1, keys)
         with tempfile.TemporaryDirectory(dir=".") as folder:
-            work = Work(Path(folder, "run.nc"))
-            solved(spec, work)
-            seconds = max(timed(work.save)[0] for _ in range(3))
+            checkpoint = Checkpoint(Path(folder, "run.nc"))
+            solved(spec, checkpoint)
+            seconds = max(timed(checkpoint.save)[0] for _ in range(3))
         verdict(f"N = {sites:,}: {seconds:.3f} s each; percent of the time", 100 * seconds / _DEFAULT_INTERVAL, 1)

@@ -14,7 +14,7 @@ from sgpipe.continuum.ring import Array, sites
 from sgpipe.integrators.start import initial_state
 from sgpipe.runs.spec import RunSpec
 from sgpipe.schemes.definition.base import has_step
-from sgpipe.schemes.definition.traced import trace
+from sgpipe.schemes.definition.forms import trace
 from sgpipe.schemes.registry import built_in
 
 BREATHER = {"kind": "breather", "frequency": 0.6, "phase": "pi/2"}
@@ -32,7 +32,7 @@ class Problem:
         self.state = initial_state(spec.method)
         exact = start == "lattice"
         self.truth = (
-            spec.method.lattice.soliton(spec.problem.data, sites(LENGTH, count), t_end)[0]
+            spec.method.lattice.soliton(spec.problem.solitons, sites(LENGTH, count), t_end)[0]
             if exact
             else fine.u.values[-1]
         )

@@ -11,7 +11,7 @@ def main() -> None:
     os.environ.update(ONE_THREAD)  # before numpy is imported
     from benchmarks import checkpoints, fully_discrete, processes, solvers, spectrum
     from sgpipe.compiler.native import processor
-    from sgpipe.runs.storage import versions
+    from sgpipe.runs.run_file import versions
 
     parts = {
         "stiff": solvers.stiff_solvers,

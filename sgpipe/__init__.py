@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from sgpipe.analysis.results import open_results as open_results
     from sgpipe.continuum.exact import exact as exact
     from sgpipe.measures.definition import measure as measure
-    from sgpipe.measures.spectrum.dataset import soliton_content as soliton_content
+    from sgpipe.measures.spectrum.content import soliton_content as soliton_content
     from sgpipe.pipeline.run_study import run_study as run_study
     from sgpipe.runs.solve import solve as solve
     from sgpipe.schemes.definition.base import Scheme as Scheme
@@ -29,7 +29,7 @@ _HOMES = {
     "open_results": "analysis.results",
     "run_study": "pipeline.run_study",
     "snakefile": "support.bundled",
-    "soliton_content": "measures.spectrum.dataset",
+    "soliton_content": "measures.spectrum.content",
     "solve": "runs.solve",
 }
 __all__ = ["__version__", *_HOMES]

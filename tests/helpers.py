@@ -15,6 +15,7 @@ from sgpipe.pipeline.batches import make_batches
 from sgpipe.runs.spec import RunSpec
 from sgpipe.study import outputs
 from sgpipe.study.plan import plan_file
+from sgpipe.study.stored_plan import store_plan
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(__file__).with_name("data")
@@ -75,8 +76,9 @@ def analyse(study=None, **changes):
     """The workflow's jobs up to the tables, without Snakemake. Returns the resolved study's path."""
     plan = plan_file(study or write_study(**changes))
     resolved = plan.folder / "study.yaml"
+    store_plan(plan)
     jobs.resolve(json.dumps(plan.text), str(resolved), str(plan.folder / outputs.PLAN / plan.fingerprint))
-    for batch in make_batches([*plan.runs, *plan.references]):
+    for batch in make_batches(plan.all_chains):
         assert jobs.solve(json.dumps(json.loads(batch.order(plan)) | {"timed": False})) == 0
     jobs.aggregate(str(resolved), "1", "")
     return resolved

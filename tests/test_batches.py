@@ -32,7 +32,7 @@ def scan(count):
 def test_every_run_is_in_one_batch_and_a_large_one_is_alone():
     large = {"kind": "kink", "length": 1e6, "spacings": 0.5}
     plan = plan_file(write_study(cases=scan(2000) | {"large": large}, t_end=200, **SCAN))
-    first, *others = batches = make_batches(plan.runs)
+    first, *others = batches = make_batches(plan.chains)
     assert sorted(run.file for batch in batches for run in batch.runs) == sorted(run.file for run in plan.runs)
     assert [run.case for run in first.runs] == ["large"] and first.megabytes > max(b.megabytes for b in others)
     work = [sum(batch.costs) for batch in others]

@@ -8,7 +8,7 @@ from sgpipe.continuum.domain import Domain
 from sgpipe.continuum.exact import exact
 from sgpipe.continuum.frames import FRAMES
 from sgpipe.schemes import registry
-from sgpipe.schemes.definition.lattice import Lattice
+from sgpipe.schemes.definition.forms import lattice_of
 
 LAB = FRAMES["lab"]
 KINK = {"kind": "kink", "velocity": 0.6}
@@ -90,7 +90,7 @@ def test_one_soliton_goes_round_the_ring(case, frame):
 def test_a_lattice_soliton_goes_round_the_ring_at_its_own_speed(case):
     case = {**case, "start": "lattice"}
     run = sgpipe.solve("tsuchida-two-component", case, spacing=1, length=64, t_end=200, time={"step": 0.1})
-    lattice = Lattice(registry.built_in()["tsuchida-two-component"], 1.0)
+    lattice = lattice_of(registry.built_in()["tsuchida-two-component"], 1.0)
     ring = read_case(case).exact_solution(LAB, Domain(64), 200, lattice.soliton)
     assert ring.seam_defect < 1e-9
     assert run.u.values == pytest.approx(np.array([ring.u(run.x.values, t) for t in run.t.values]), abs=1e-7)

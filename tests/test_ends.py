@@ -3,8 +3,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import sgpipe
-from sgpipe.continuum.domain import Domain
-from sgpipe.continuum.ends import End
+from sgpipe.continuum.domain import Domain, End
 from sgpipe.runs.reference import reference_for
 from sgpipe.runs.solve import read_run
 from sgpipe.schemes.registry import built_in

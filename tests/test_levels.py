@@ -10,9 +10,9 @@ from helpers import CASES, ROOT, analyse, exact_solution, final_error, table
 import sgpipe
 from sgpipe.cli import main
 from sgpipe.integrators.start import initial_state
-from sgpipe.runs.continuation import stale_levels
+from sgpipe.runs.older_releases import stale_levels
 from sgpipe.runs.solve import read_run
-from sgpipe.schemes.definition.lattice import Lattice
+from sgpipe.schemes.definition.forms import lattice_of
 from sgpipe.schemes.registry import available, load_plugin
 from sgpipe.verification.checks import verify
 
@@ -56,7 +56,7 @@ def test_u_and_u_t_converge_at_every_snapshot(name):
         errors.append([np.abs(run.u - exact(0)).max(), np.abs(run.u_t - rate).max()])
     order = 4 if name == "compact" else 2
     assert np.log2(np.divide(*errors)) == pytest.approx([order, order], abs=0.15)
-    assert Lattice(SCHEMES[name], 0.1).traced.step.method == METHODS[name]
+    assert lattice_of(SCHEMES[name], 0.1).traced.step.method == METHODS[name]
 
 
 @pytest.mark.parametrize("name", ["averaged", "crank-nicolson", "box", "spectral-leapfrog"])

@@ -12,7 +12,7 @@ from sgpipe.measures.collision_shift import collision_shift
 from sgpipe.measures.solitons import solitons
 from sgpipe.runs.spec import RunSpec
 from sgpipe.schemes import registry
-from sgpipe.schemes.definition.lattice import Lattice
+from sgpipe.schemes.definition.forms import lattice_of
 from sgpipe.schemes.finite_difference import FiniteDifference
 from sgpipe.schemes.tsuchida_scalar import TsuchidaScalar
 from sgpipe.support.bundled import shipped_studies
@@ -84,7 +84,7 @@ def test_a_lattice_spectrum_that_cannot_be_had_says_why():
     assert result.columns["kinks"] == 1
     assert codes(result) == {"coarse", "no-state"}
     assert all("kind" not in row and "missing" in row["note"] for row in rows_of(result, "lattice"))
-    spec.method.lattice = Lattice(type("Misscaled", (TsuchidaScalar,), {"lax_scale": 2}), 1.0)
+    spec.method.lattice = lattice_of(type("Misscaled", (TsuchidaScalar,), {"lax_scale": 2}), 1.0)
     assert "other-lax-form" in codes(solitons(run, spec))
 
 
@@ -219,7 +219,7 @@ def test_a_spectral_run_keeps_the_charges():
     ],
 )
 def test_barriers(scheme, height, frequency):
-    (row,) = barrier(Lattice(registry.available([])[scheme], 1.0)).tables["barrier"]
+    (row,) = barrier(lattice_of(registry.available([])[scheme], 1.0)).tables["barrier"]
     assert (row["barrier"], row["mode_frequency"]) == (
         pytest.approx(height, abs=1e-7),
         pytest.approx(frequency, abs=1e-6),
@@ -239,14 +239,14 @@ def test_barriers(scheme, height, frequency):
     ],
 )
 def test_the_energy_of_a_static_kink_on_a_link(scheme, energy):
-    statics = _Statics(Lattice(registry.available([])[scheme], 1.0))
+    statics = _Statics(lattice_of(registry.available([])[scheme], 1.0))
     assert statics.energy(statics.kink(0.5)) == pytest.approx(energy, abs=1e-6)
 
 
 def test_a_time_step_keeps_the_barrier_and_changes_the_frequency():
     # Strauss and Vázquez's static states are the three-point lattice's. So are those of the leapfrog, which turns
     # a frequency ω into (2/h) arcsin(ωh/2).
-    (row,) = barrier(Lattice(registry.available([])["strauss-vazquez"], 1.0)).tables["barrier"]
+    (row,) = barrier(lattice_of(registry.available([])["strauss-vazquez"], 1.0)).tables["barrier"]
     assert row["barrier"] == pytest.approx(0.0253642, abs=1e-7)
 
     class Leapfrog(sgpipe.Scheme):
@@ -258,7 +258,7 @@ def test_a_time_step_keeps_the_barrier_and_changes_the_frequency():
         def energy(self, u):
             return ((u.next - u) / self.dt) ** 2 / 2 + ((u[1] - u) / self.dx) ** 2 / 2 + 1 - np.cos(u)
 
-    (row,) = barrier(Lattice(Leapfrog, 1.0, dt=0.5)).tables["barrier"]
+    (row,) = barrier(lattice_of(Leapfrog, 1.0, dt=0.5)).tables["barrier"]
     assert row["mode_frequency"] == pytest.approx(4 * np.arcsin(0.245840 / 4), abs=1e-6)
 
 
@@ -267,7 +267,7 @@ def test_a_mass_matrix_keeps_the_barrier_and_scales_the_frequency():
         def equations(self, u, v):
             return [sgpipe.dt(u) == v, 4 * sgpipe.dt(v) == super().equations(u, v)[1].right]
 
-    (row,) = barrier(Lattice(Heavy, 1.0)).tables["barrier"]
+    (row,) = barrier(lattice_of(Heavy, 1.0)).tables["barrier"]
     assert (row["barrier"], row["mode_frequency"]) == pytest.approx((0.0253642, 0.245840 / 2), abs=1e-6)
 
 

@@ -15,14 +15,14 @@ from sgpipe.integrators.dop853 import Dop853
 from sgpipe.integrators.gauss import Gauss
 from sgpipe.integrators.system import System
 from sgpipe.schemes.definition.base import has_step
-from sgpipe.schemes.definition.expression import Source, source
-from sgpipe.schemes.definition.lattice import Lattice
+from sgpipe.schemes.definition.forms import lattice_of
 from sgpipe.schemes.registry import built_in
+from sgpipe.support.expression import Source, source
 
 
 def compiled_sincos(x):
     u = source(Source(0))
-    system = System(Lattice(built_in()["orfanidis"], 0.1), len(x), 0)
+    system = System(lattice_of(built_in()["orfanidis"], 0.1), len(x), 0)
     return system.evaluate(Kernel([np.sin(u), np.cos(u)], 1), x[None])
 
 
@@ -54,7 +54,7 @@ def test_every_function_of_a_scheme_compiles_to_what_numpy_gives():
     x = np.linspace(0.05, 0.9, 600)
     functions = [np.tan, np.sqrt, np.exp, np.log, np.log1p, np.sinh, np.cosh, np.tanh, np.arcsin, np.arctan, np.arctanh]
     functions += [lambda v: np.arctan2(v, 0.3 - v), lambda v: v**-2.5, lambda v: v**0.3, lambda v: np.float64(2) / v]
-    system, u = System(Lattice(built_in()["orfanidis"], 0.1), len(x), 0), source(Source(0))
+    system, u = System(lattice_of(built_in()["orfanidis"], 0.1), len(x), 0), source(Source(0))
     kernel = Kernel([f(u) for f in functions] + [sgpipe.dt(f(u)) for f in functions], 1)
     values, slopes = np.split(system.evaluate(kernel, x[None], rates=np.ones((1, len(x)))), 2)
     assert values == pytest.approx(np.array([f(x) for f in functions]), rel=1e-14)
@@ -64,7 +64,7 @@ def test_every_function_of_a_scheme_compiles_to_what_numpy_gives():
 @pytest.mark.parametrize("name", [name for name in built_in() if not has_step(built_in()[name])])
 @pytest.mark.parametrize("sites", [9, 32, 257])
 def test_gauss_agrees_with_scipy_on_the_rates(name, sites):
-    lattice = Lattice(built_in()[name], 0.6)
+    lattice = lattice_of(built_in()[name], 0.6)
     system, angle = System(lattice, sites, 0), 2 * np.pi * np.arange(sites) / sites
     state = system.project(
         lattice.vacuum[:, None] + 0.3 * np.sin(angle * (1 + sites // 30) + np.arange(lattice.fields)[:, None])

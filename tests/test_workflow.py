@@ -12,7 +12,7 @@ import pytest
 import xarray
 from helpers import CASES, REFERENCE, ROOT, command, documented_plugin, run_times, table, tables_only, write_study
 
-from sgpipe.pipeline.lock import lock_study
+from sgpipe.pipeline.folder import lock_study
 from sgpipe.study.plan import plan_file
 
 pytestmark = [pytest.mark.usefixtures("folder"), pytest.mark.slow]

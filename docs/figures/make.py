@@ -5,12 +5,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from sgpipe.report import manifest
-from sgpipe.report.drawing.saving import drawn, pixels_of, preview
-from sgpipe.report.material import Material
+from sgpipe.report.drawing.layout import drawn, pixels_of, preview
+from sgpipe.report.reported_study import ReportedStudy
 from sgpipe.report.run_plot import movie_of, opened, run_sheet
 from sgpipe.report.sheets import measures
-from sgpipe.study.figure_settings import FigureSettings
-from sgpipe.study.plan import plan_file
+from sgpipe.study.models import FigureSettings
+from sgpipe.study.stored_plan import load_plan
 
 HERE, RESULTS = Path(__file__).parent, Path("results")
 LARGEST = 400_000  # bytes
@@ -34,8 +34,8 @@ def write(name: str, content: bytes) -> None:
 
 
 def outcome_map() -> bytes:
-    material = Material(RESULTS / "capture" / "study.yaml")
-    whole = next(measures.sheets(material))
+    study = ReportedStudy(RESULTS / "capture")
+    whole = next(measures.sheets(study))
     strips = [
         [replace(panel, title=(f"{kind} lattice: {scheme}",))]
         for scheme, kind in RIVALS.items()
@@ -49,7 +49,7 @@ def outcome_map() -> bytes:
 def kink_runs() -> dict[str, Path]:
     """Each scheme's run on the coarsest lattice."""
     folder = RESULTS / "kink-transport"
-    runs = sorted(plan_file(folder / "study.yaml").runs, key=lambda run: run.spacing)
+    runs = sorted(load_plan(folder).runs, key=lambda run: run.spacing)
     return {run.spec.scheme.name: folder / run.file for run in runs}
 
 

@@ -20,6 +20,7 @@ from sgpipe.study.columns import BY_RUN
 from sgpipe.study.plan import Plan
 from sgpipe.study.stored_plan import load_plan
 from sgpipe.support import files
+from sgpipe.support.netcdf import new_netcdf
 from sgpipe.version import __version__
 
 
@@ -72,8 +73,6 @@ def _write_summary(tabulation: Tabulation, plan: Plan, path: Path) -> None:
 
     Those with a row for each run share the dimension `run`. Any other has its own, and its name before each column.
     """
-    import netCDF4  # after `run_file` has turned off HDF5's locks
-
     tables, layouts = tabulation.tables, tabulation.layouts
     parts = [(by_run(tables), "run", "", [*layouts["errors"].keys, "spacing"])]
     for name, table in tables.items():
@@ -81,17 +80,11 @@ def _write_summary(tabulation: Tabulation, plan: Plan, path: Path) -> None:
             parts.append((table, "series" if name == "orders" else f"{name}_row", f"{name}_", [*layouts[name].keys]))
     files.remove_leftovers(path)
     # Not through xarray, whose import would take longer than all the rest of a small study's tables.
-    with files.atomic(path) as temporary:
-        try:
-            with netCDF4.Dataset(temporary, "w") as file:
-                source = f"sgpipe {__version__}"
-                file.setncatts(
-                    {"title": plan.name, "source": source, "format_version": FORMAT_VERSION, "study": plan.text}
-                )
-                for part in parts:
-                    _add_to_summary(file, *part)
-        except RuntimeError as error:  # HDF5 does not pass on the reason
-            raise OSError(f"cannot write {path} ({error}); is the disk full?") from None
+    with new_netcdf(path) as file:
+        source = f"sgpipe {__version__}"
+        file.setncatts({"title": plan.name, "source": source, "format_version": FORMAT_VERSION, "study": plan.text})
+        for part in parts:
+            _add_to_summary(file, *part)
 
 
 def _add_to_summary(file: Any, table: pd.DataFrame, dimension: str, prefix: str, labels: list[str]) -> None:

@@ -19,7 +19,7 @@ from sgpipe.measures.registry import SelectedMeasure
 from sgpipe.runs.identity import code_fingerprint
 from sgpipe.runs.run_file import BadRunFile
 from sgpipe.runs.spec import RunSpec
-from sgpipe.runs.store import open_run
+from sgpipe.runs.store import file_stamp, open_run
 from sgpipe.study import outputs
 from sgpipe.study.plan import Plan
 from sgpipe.study.shape import Run
@@ -41,15 +41,6 @@ class _RunFile(NamedTuple):
     path: Path
     fingerprint: str  # that it should have
 
-    @property
-    def stamp(self) -> str:
-        """A text that changes when the file does. The store's `open_run` then decides anew whether it is current."""
-        try:
-            status = self.path.stat()
-        except OSError:
-            return ""
-        return f"{self.fingerprint} {status.st_size} {status.st_mtime_ns}"
-
 
 class _ReductionTask(NamedTuple):
     """What a worker needs to know to reduce one run file."""
@@ -63,7 +54,9 @@ class _ReductionTask(NamedTuple):
     needs_record: bool = True  # False if only outcomes of measures are missing
 
     def cache_key(self) -> str:
-        return digest(self.spec, self.against_exact, self.file.stamp, self.reference and self.reference.stamp)
+        return digest(
+            self.spec, self.against_exact, file_stamp(*self.file), self.reference and file_stamp(*self.reference)
+        )
 
 
 # What the workers do. They return plain data, which the cache takes as it is, or the fault that they found in a file.

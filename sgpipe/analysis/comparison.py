@@ -9,7 +9,7 @@ from typing import NamedTuple
 from sgpipe.analysis.convergence import Accuracy, Convergence
 from sgpipe.analysis.series import RecordedRun
 from sgpipe.analysis.verdict import SATURATED
-from sgpipe.support.notices import Notice
+from sgpipe.support.errors import Notice
 
 TARGET_ERRORS = (1e-2, 1e-3, 1e-4, 1e-6)
 _LONGEST_EXTRAPOLATION = 30  # in the error, beyond the finest run

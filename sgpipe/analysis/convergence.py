@@ -10,7 +10,7 @@ from sgpipe.analysis.record import ErrorNorms
 from sgpipe.analysis.series import NO_REFERENCE, RecordedRun, Series
 from sgpipe.analysis.verdict import CONTAMINATION, RESOLVED, ErrorPoint, Judgement, judge, pair_order
 from sgpipe.continuum.ring_solution import TAIL_TOLERANCE
-from sgpipe.support.notices import Notice
+from sgpipe.support.errors import Notice
 
 Distances = Mapping[tuple[RecordedRun, RecordedRun], ErrorNorms]  # for the `compared_pairs` of all series
 

@@ -14,8 +14,7 @@ from sgpipe.analysis.record import RAISED, Cell, MeasureOutcome
 from sgpipe.measures.definition import Measured
 from sgpipe.measures.registry import SelectedMeasure, read_analyses
 from sgpipe.support.blame import blaming
-from sgpipe.support.errors import InputError
-from sgpipe.support.notices import Notice
+from sgpipe.support.errors import InputError, Notice
 
 _RETURNS = "a number, a truth value, a word, None, a dict of those, a DataArray over t, or rows"
 

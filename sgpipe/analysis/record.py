@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
-from sgpipe.support.notices import Notice
+from sgpipe.support.errors import Notice
 
 Cell = float | int | bool | str | None  # one value in a table; None is an empty cell
 Plain = dict[str, Any]

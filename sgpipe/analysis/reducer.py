@@ -22,7 +22,7 @@ from sgpipe.runs.balance import lost_run
 from sgpipe.runs.older_releases import stale_levels, with_notice_codes
 from sgpipe.runs.run_file import BadRunFile
 from sgpipe.runs.spec import RunSpec
-from sgpipe.support.notices import Notice
+from sgpipe.support.errors import Notice
 
 if TYPE_CHECKING:
     import netCDF4

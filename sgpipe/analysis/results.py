@@ -9,6 +9,7 @@ import pandas as pd
 
 from sgpipe.analysis.tables import Tables, by_run
 from sgpipe.support.errors import InputError, unknown
+from sgpipe.support.netcdf import open_with_xarray
 from sgpipe.support.text import count
 
 if TYPE_CHECKING:
@@ -83,7 +84,6 @@ class Results:
 
         Give as many as tell it from the others. A key may go by its last word: `a` for `parameters.a`.
         """
-        import xarray
 
         keys = list(dict.fromkeys(["scheme", "case", "spacing", *self._swept, *self._axes]))
         kept = pd.Series(True, self._runs.index)
@@ -106,7 +106,7 @@ class Results:
         path = self.folder / found["run"].iloc[0]
         if not path.is_file():
             raise InputError(f"there is no file {path}; run the study again")
-        return xarray.open_dataset(path, engine="netcdf4")
+        return open_with_xarray(path)
 
 
 def _grid_of(axes: pd.DataFrame, case: str) -> tuple[dict[Any, Any], Any]:

@@ -12,7 +12,7 @@ from sgpipe.analysis.record import ErrorNorms, Record
 from sgpipe.analysis.verdict import CONTAMINATION
 from sgpipe.runs.spec import RunSpec
 from sgpipe.study.shape import STEPS, Run
-from sgpipe.support.notices import Notice
+from sgpipe.support.errors import Notice
 
 # What errors are measured against. `lattice` is an exact solution of the lattice, and `richardson` the next finer run.
 ReferenceKind = Literal["exact", "lattice", "spectral", "richardson", "none"]

@@ -16,7 +16,7 @@ from sgpipe.measures.definition import Measure, Table
 from sgpipe.study.columns import MEASURE_NOTES, TABLES, taken_columns
 from sgpipe.study.plan import Plan
 from sgpipe.study.shape import Run
-from sgpipe.support.notices import Notice
+from sgpipe.support.errors import Notice
 
 Row = Mapping[str, Any]  # cells by column; a table takes those that it declares
 # A column that is neither here nor among a table's `words` holds numbers.

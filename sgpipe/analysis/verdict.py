@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from sgpipe.support.notices import Notice
+from sgpipe.support.errors import Notice
 
 CONTAMINATION = 0.03  # a floor this share of an error moves the order of a halving by 0.04
 MATCH = 0.1  # two orders that differ by no more than this agree

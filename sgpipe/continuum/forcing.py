@@ -10,17 +10,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sgpipe.continuum.domain import Domain
+from sgpipe.continuum.domain import Domain, Mirror
 from sgpipe.continuum.force import FIELDS, Force
 from sgpipe.continuum.force_aliasing import unresolved_place
-from sgpipe.continuum.mirror import Mirror
 from sgpipe.continuum.ring import Array, Data
 from sgpipe.support import limits
 from sgpipe.support.derivatives import CORNERS, JUMPS
-from sgpipe.support.errors import InputError
+from sgpipe.support.errors import InputError, Notice
 from sgpipe.support.expression import ARITHMETIC, Expr, Node, Source, apply, source, symbol
 from sgpipe.support.graph import Graph, with_values
-from sgpipe.support.notices import Notice
 
 _MOVING = frozenset(("t", *FIELDS))
 _NEGLIGIBLE = 1e-6  # of a jump or a corner in the force

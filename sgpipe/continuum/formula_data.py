@@ -10,9 +10,8 @@ from sgpipe.continuum.frames import Frame
 from sgpipe.continuum.inspection import MOVE_THE_SEAM, seam_notices
 from sgpipe.continuum.ring import Array
 from sgpipe.continuum.ring_solution import TAIL_TOLERANCE
-from sgpipe.support.errors import InputError, located
+from sgpipe.support.errors import InputError, Notice, located
 from sgpipe.support.formula import Formula
-from sgpipe.support.notices import Notice
 
 _SLOPE_STEP = 1e-3
 _SLOPE_WEIGHTS = (3 / 4, -3 / 20, 1 / 60)  # central differences of order 6

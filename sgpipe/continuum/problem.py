@@ -8,7 +8,7 @@ import numpy as np
 from sgpipe.continuum.cases import Case
 from sgpipe.continuum.cases.base import InitialData
 from sgpipe.continuum.domain import Mirror, MirroredData
-from sgpipe.continuum.force_tree import Forcing
+from sgpipe.continuum.forcing import Forcing
 from sgpipe.continuum.frames import FRAMES
 from sgpipe.continuum.ring import Array, Data
 from sgpipe.continuum.ring_solution import LatticeSoliton, RingSolution

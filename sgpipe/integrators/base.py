@@ -10,7 +10,7 @@ import numpy as np
 from sgpipe.continuum.ring import Array
 from sgpipe.integrators.system import Observation, System
 from sgpipe.schemes.definition.lattice import Lattice
-from sgpipe.support.notices import Notice
+from sgpipe.support.errors import Notice
 from sgpipe.support.plugins import modules_of
 
 __all__ = ["Integrator", "Observation", "Stepper", "integrators"]

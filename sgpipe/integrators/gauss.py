@@ -15,15 +15,14 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 
 from sgpipe.compiler import native
-from sgpipe.compiler.callback import Callback
 from sgpipe.compiler.layout import BLOCK, NEGLIGIBLE, TILE_ROW
-from sgpipe.continuum.ring import Array
+from sgpipe.compiler.native import Callback
+from sgpipe.continuum.ring import Array, lagrange_weights
 from sgpipe.integrators import circulant
 from sgpipe.integrators.base import Integrator
 from sgpipe.integrators.loops.plans import SOLVE, GaussPlan
 from sgpipe.integrators.system import EPSILON, Breakdown, System
 from sgpipe.schemes.definition.lattice import Circulant
-from sgpipe.support.interpolation import lagrange_weights
 
 _PAD = 96  # on each side of a row: the widest halo, and what a block may read past the end
 _STEPS_IN_A_TABLE = 512  # of constants that depend on the time

@@ -7,21 +7,19 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from sgpipe.compiler import native
-from sgpipe.compiler.callback import Callback
-from sgpipe.compiler.kernel import Kernel
+from sgpipe.compiler.kernel import Kernel, kernels_of
 from sgpipe.compiler.layout import NEGLIGIBLE
+from sgpipe.compiler.native import Callback
 from sgpipe.continuum.ring import Array, Data
 from sgpipe.integrators.base import Observation, Stepper
 from sgpipe.integrators.loops import plans as slot
 from sgpipe.integrators.system import Breakdown, System
-from sgpipe.schemes.definition.calculus import dt
-from sgpipe.schemes.definition.expression import Equation, Expr, Source
+from sgpipe.schemes.definition.calculus import dt, levels_in
 from sgpipe.schemes.definition.families import Sampled
-from sgpipe.schemes.definition.graph import Graph
-from sgpipe.schemes.definition.lattice import Lattice
-from sgpipe.schemes.definition.level_equations import levels_in
+from sgpipe.schemes.definition.forms import lattice_of
 from sgpipe.schemes.definition.level_lattice import LevelLattice
 from sgpipe.schemes.definition.level_traced import LevelTraced, time_order_of
+from sgpipe.support.expression import Equation, Expr, Source
 
 _TIMES_AT_ONCE = 4096  # rows in a table of constants that depend on the time
 _GHOST_ROUNDS = 4  # one is exact for a linear scheme that is symmetric in time
@@ -43,12 +41,11 @@ class CompiledStep(NamedTuple):
 @cache
 def compiled_step(traced: LevelTraced) -> CompiledStep:
     step = traced.step
-    rows = [Source(field, level=level) for level in range(1 - step.depth, 2) for field in range(len(traced.fields))]
-    rows += Graph([*step.outputs, traced.power]).sources
+    rows = traced.kernel_rows
     power = Kernel([traced.power], rows) if traced.force else None
     banded = native.address(native.loop("sgpipe.integrators.loops.banded", "IDDi")) if step.method == "banded" else 0
     loop = native.loop("sgpipe.integrators.loops.levels", "IDDDDDIDDi")
-    return CompiledStep(loop, Kernel(step.outputs, rows), power, banded)
+    return CompiledStep(loop, kernels_of(traced).dynamics, power, banded)
 
 
 class Levels(Stepper):
@@ -233,7 +230,9 @@ class _Continuum(Sampled):
 
 
 def _continuum_system(system: System) -> System:
-    return System(Lattice(_Continuum, system.lattice.dx), system.sites, system.winding, system.forcing, system.mirror)
+    return System(
+        lattice_of(_Continuum, system.lattice.dx), system.sites, system.winding, system.forcing, system.mirror
+    )
 
 
 def _first_change(system: System, u: Array, u_t: Array, step: float, order: float) -> Array:

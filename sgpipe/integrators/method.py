@@ -13,7 +13,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from sgpipe.continuum.force_tree import Forcing
+from sgpipe.continuum.forcing import Forcing
 from sgpipe.continuum.problem import ExpectedOrder, Problem
 from sgpipe.continuum.ring import Array
 from sgpipe.integrators.base import Stepper
@@ -23,14 +23,12 @@ from sgpipe.integrators.stability import forced_stability_limit, sampled_waves, 
 from sgpipe.integrators.system import System
 from sgpipe.integrators.wrappers import Interpolated, Symmetric, Thermal
 from sgpipe.schemes.definition.base import Scheme, has_own_step, has_step
-from sgpipe.schemes.definition.lattice import Lattice
+from sgpipe.schemes.definition.forms import lattice_of, trace
+from sgpipe.schemes.definition.lattice import ODD_SITES, Lattice
 from sgpipe.schemes.definition.level_lattice import DEFAULT_COURANT, HOPELESS_COURANT, LevelLattice
 from sgpipe.schemes.definition.level_traced import time_order_of
-from sgpipe.schemes.definition.parity import ODD_SITES, needs_odd_sites
-from sgpipe.schemes.definition.traced import trace
 from sgpipe.support import limits
-from sgpipe.support.errors import InputError, Mismatch
-from sgpipe.support.notices import Notice
+from sgpipe.support.errors import InputError, Mismatch, Notice
 
 _FIRST_STEP = 0.25  # of a search
 _LEVEL_KEYS = ("tolerance", "step", "courant", "estimate")  # the keys of `time` that a scheme with a `step` reads
@@ -289,6 +287,8 @@ class Integrated(Method):
 
     def prepare(self, system: System) -> None:
         _ = system.kernels.right
+        if not system.traced.is_explicit:
+            _ = system.kernels.right_change
         self.time.integrator_class.prepare(system)
 
     def _plain_stepper(self, system: System, state: Array, step: float, tolerance: float | None) -> Stepper:
@@ -298,7 +298,7 @@ class Integrated(Method):
         self.time.integrator_class.require(self.lattice)
 
     def _check_solvable(self) -> None:
-        if self.ring_sites % 2 == 0 and needs_odd_sites(self.lattice):
+        if self.ring_sites % 2 == 0 and self.lattice.needs_odd_sites:
             raise Mismatch(ODD_SITES, code="even-sites")
 
     def _check_force(self, forcing: Forcing) -> None:
@@ -361,7 +361,7 @@ class ChosenStep(_BetweenLevels):
 
     def largest_courant(self) -> float | None:
         lattice = cast(LevelLattice, self.lattice)
-        k = np.linspace(0, 1 - 1e-3 * needs_odd_sites(lattice), 65) * np.pi / self.spacing
+        k = np.linspace(0, 1 - 1e-3 * lattice.needs_odd_sites, 65) * np.pi / self.spacing
         found = (lattice.with_step(courant * self.spacing).stability_limit(k) for courant in _TRIED_COURANTS)
         return next((limit / self.spacing for limit in found if limit < math.inf), math.inf)
 
@@ -424,7 +424,7 @@ class OwnStep(_BetweenLevels):
 def _shared_lattice(
     scheme: type[Scheme], spacing: float, parameters: tuple[tuple[str, float], ...], step: float | None
 ) -> Lattice:
-    return Lattice(scheme, spacing, dict(parameters), step)
+    return lattice_of(scheme, spacing, dict(parameters), step)
 
 
 @lru_cache(maxsize=256)
@@ -439,6 +439,6 @@ def _level_time(time: Time) -> Time:
 def _require_next_level(lattice: LevelLattice, sites: int) -> None:
     if lattice.is_solvable(sampled_waves(lattice, sites)).all():
         return
-    if sites % 2 == 0 and needs_odd_sites(lattice):
+    if sites % 2 == 0 and lattice.needs_odd_sites:
         raise Mismatch(ODD_SITES, code="even-sites")
     raise Mismatch("on this ring the equations of the step do not fix the next level", code="singular-step")

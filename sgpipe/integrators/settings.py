@@ -6,8 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from sgpipe.integrators.base import Integrator, integrators
-from sgpipe.support.errors import InputError
-from sgpipe.support.notices import Notice
+from sgpipe.support.errors import InputError, Notice
 from sgpipe.support.validation import Model, Number, Whole, choose, number
 
 STEP_KEYS = ("tolerance", "step", "courant")

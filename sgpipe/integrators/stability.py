@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from sgpipe.continuum.force_tree import LinearForce
+from sgpipe.continuum.forcing import LinearForce
 from sgpipe.continuum.ring import Array, wavenumbers
 from sgpipe.integrators.settings import Time
 from sgpipe.schemes.definition.lattice import Lattice

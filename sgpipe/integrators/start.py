@@ -19,7 +19,7 @@ def initial_state(method: Method) -> Array:
     system, x = method.system(), method.ring_x
     if method.problem.case.starts_on_lattice:
         _require_positive_roots(method)
-        state = method.lattice.soliton(method.problem.data, x, 0.0)
+        state = method.lattice.soliton(method.problem.solitons, x, 0.0)
     else:
         state = method.lattice.start(method.problem.ring_data, x, system.forcing)
     if system.mirror:
@@ -43,13 +43,13 @@ def soliton_residual(method: Method, t: float) -> float:
     lattice, traced = method.lattice, method.lattice.traced
     reach = max(traced.right.reach, lattice.mass.reach)
     x = method.problem.domain.left + np.arange(-reach, method.sites + reach) * method.spacing
-    state = lattice.soliton(method.problem.data, x, t)
+    state = lattice.soliton(method.problem.solitons, x, t)
     trimmed = state[:, reach - traced.right.reach :][:, : method.sites + 2 * traced.right.reach]
     right = traced.right.evaluate({row: trimmed[row.field] for row in traced.right.sources}, {"dx": method.spacing})
     if traced.is_map:
-        left = lattice.soliton(method.problem.data, x, t + method.spacing)[:, reach : reach + method.sites]
+        left = lattice.soliton(method.problem.solitons, x, t + method.spacing)[:, reach : reach + method.sites]
     else:
-        terms = [w * lattice.soliton(method.problem.data, x, t + j * _TIME_STEP) for j, w in _RATE_WEIGHTS.items()]
+        terms = [w * lattice.soliton(method.problem.solitons, x, t + j * _TIME_STEP) for j, w in _RATE_WEIGHTS.items()]
         windows = np.lib.stride_tricks.sliding_window_view(np.sum(terms, axis=0), 2 * reach + 1, axis=1)
         left = np.einsum("fgo,gno->fn", lattice.mass.stencil(reach), windows) / _TIME_STEP
     return float(max(np.abs(a - b).max() for a, b in zip(left, right, strict=True)))
@@ -57,7 +57,9 @@ def soliton_residual(method: Method, t: float) -> float:
 
 def _require_positive_roots(method: Method) -> None:
     """Raise Mismatch where the soliton formula takes the other sign of a square root, as on a coarse lattice."""
-    steepness = method.spacing * float((np.abs(method.problem.data.p) + 1 / np.abs(method.problem.data.p)).sum())
+    steepness = method.spacing * float(
+        (np.abs(method.problem.solitons.p) + 1 / np.abs(method.problem.solitons.p)).sum()
+    )
     if not method.lattice.traced.radicands.outputs or method.is_discrete_in_time or steepness < 1:
         return
     system, deepest = method.system(), 0.0
@@ -66,7 +68,7 @@ def _require_positive_roots(method: Method) -> None:
         if index > 8 + 400 * deepest**2:
             break
         t = index * 0.6180339887 % 1 * method.problem.t_end
-        dip = 1 - system.smallest_radicand(method.lattice.soliton(method.problem.data, method.ring_x, t))
+        dip = 1 - system.smallest_radicand(method.lattice.soliton(method.problem.solitons, method.ring_x, t))
         deepest = max(deepest, dip)
         if not (index and dip < 0.5) and not soliton_residual(method, t) < 1e-5:
             raise Mismatch(

@@ -7,17 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sgpipe.compiler.kernel import Kernel
-from sgpipe.compiler.kernels import kernels_of
-from sgpipe.continuum.force_tree import Forcing
-from sgpipe.continuum.mirror import Mirror
+from sgpipe.compiler.kernel import Kernel, kernels_of
+from sgpipe.continuum.domain import Mirror
+from sgpipe.continuum.forcing import Forcing
 from sgpipe.continuum.ring import Array, ramp, slope, wavenumbers
-from sgpipe.schemes.definition.expression import Source
-from sgpipe.schemes.definition.graph import Graph
+from sgpipe.schemes.definition.forms import trace
 from sgpipe.schemes.definition.lattice import Circulant, Lattice, fourier_multiplier
-from sgpipe.schemes.definition.traced import trace
-from sgpipe.support.errors import InputError
-from sgpipe.support.notices import Notice
+from sgpipe.support.errors import InputError, Notice
+from sgpipe.support.expression import Source
+from sgpipe.support.graph import Graph
 
 EPSILON = float(np.finfo(float).eps)
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from sgpipe.compiler import native
-from sgpipe.compiler.callback import Callback
+from sgpipe.compiler.native import Callback
 from sgpipe.continuum.ring import Array
 from sgpipe.integrators.base import Integrator
 from sgpipe.integrators.system import System

@@ -9,12 +9,11 @@ from typing import cast
 
 import numpy as np
 
-from sgpipe.continuum.force_tree import Forcing
-from sgpipe.continuum.ring import Array
+from sgpipe.continuum.forcing import Forcing
+from sgpipe.continuum.ring import Array, lagrange_weights
 from sgpipe.integrators.base import Observation, Stepper
 from sgpipe.schemes.definition.level_traced import LevelTraced
-from sgpipe.support.interpolation import lagrange_weights
-from sgpipe.support.notices import Notice
+from sgpipe.support.errors import Notice
 
 _SYMMETRISE_EVERY = 4.0  # of time; the fastest instability of the equation grows by e⁴ in it
 _TOLERATED_GAP = 0.02  # of spacing^order, which is about the lattice's own error

@@ -11,11 +11,11 @@ from sgpipe.continuum.ring import Array, ramp, slope, wavenumbers
 from sgpipe.measures.definition import Measured, Options, Table, measure
 from sgpipe.runs.spec import RunSpec
 from sgpipe.schemes.definition.calculus import dependencies, partial
-from sgpipe.schemes.definition.expression import Expr, Source
-from sgpipe.schemes.definition.graph import Graph
 from sgpipe.schemes.definition.lattice import Lattice, fourier_multiplier
 from sgpipe.support.charts import Axis, Chart
 from sgpipe.support.errors import InputError, Notice
+from sgpipe.support.expression import Expr, Source
+from sgpipe.support.graph import Graph
 
 _ROUNDING = 1e-12  # a lower barrier is lost in the rounding of the kink's energy
 _FINEST = 0.05  # the least spacing at which a barrier is sought, since the matrices are dense
@@ -110,8 +110,7 @@ class _Statics:
         shapes = vectors[: self.sites, finite]
         likeness = np.abs(slope(state[0], 1, 1) @ shapes) / (np.linalg.norm(shapes, axis=0) + 1e-8)
         value = values[finite][np.argmax(likeness)]
-        step = self._lattice.dt
-        return float(abs(np.angle(value) / step if step else value.imag))
+        return self._lattice.frequency_of(value)
 
 
 def _pinning(lattice: Lattice) -> dict[str, float]:

@@ -24,8 +24,7 @@ from sgpipe.runs.store import Store
 from sgpipe.study import outputs
 from sgpipe.support import files
 from sgpipe.support.errors import InputError
-from sgpipe.support.imports import hidden
-from sgpipe.support.signals import handling
+from sgpipe.support.process import handling, hidden
 
 log = logging.getLogger("sgpipe")
 

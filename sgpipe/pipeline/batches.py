@@ -52,7 +52,6 @@ def make_batches(chains: Iterable[Chain]) -> list[Batch]:
     More batches cost more start-ups, and larger ones more waiting for the last; the sum of the two
     is least near the geometric mean of a start-up and of the work that is left.
     """
-    chains = [(chain,) if isinstance(chain, Run) else chain for chain in chains]  # BRIDGE
     costed = [(chain, [resources.seconds(run.spec) for run in chain]) for chain in chains]
     costed.sort(key=lambda pair: -sum(pair[1]))
     seconds_left, room = sum(sum(costs) for _, costs in costed), 0.0

@@ -71,7 +71,7 @@ def drive(study: Path, flags: list[str]) -> bool:
     from snakemake.utils import available_cpu_count
 
     from sgpipe.pipeline import display
-    from sgpipe.pipeline.lock import has_locks
+    from sgpipe.pipeline.folder import has_locks
     from sgpipe.pipeline.workflow import starts
 
     parser, args = _parsed(flags)

@@ -39,13 +39,13 @@ def lock_study(folder: Path) -> IO[str]:
 
 def claim(plan: Plan, folder: Path) -> str | None:
     """Note which study file the folder is for. Return a notice if the study's `name` takes it from another."""
-    record, own = folder / outputs.ORIGIN, plan.study.file
+    record, own = folder / outputs.ORIGIN, plan.study_file
     if own and own.resolve().is_relative_to(folder.resolve()):  # the resolved study
         return None
     before = Path(os.path.normpath(folder / record.read_text(encoding="utf-8"))) if record.exists() else None
     notice = None
     if before and before.is_file() and not (own and before.samefile(own)):
-        if not plan.study.settings.name:
+        if not plan.has_own_name:
             raise InputError(
                 f"{folder} holds the results of {before}, and {own or 'this study'} would replace its report; "
                 f"give this study another `name`, or `name: {plan.name}` to replace it"

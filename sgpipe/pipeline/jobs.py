@@ -16,7 +16,7 @@ from pathlib import Path
 from sgpipe.study import outputs
 from sgpipe.support import files
 from sgpipe.support.errors import InputError
-from sgpipe.support.imports import hidden
+from sgpipe.support.process import hidden
 
 
 def resolve(order: str, study: str, marker: str) -> None:

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from sgpipe.support.signals import handling
+from sgpipe.support.process import handling
 
 _SECONDS_TO_STOP = 60
 

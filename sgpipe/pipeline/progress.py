@@ -14,8 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sgpipe.study import outputs
-from sgpipe.support.pace import Pace
-from sgpipe.support.text import count, duration
+from sgpipe.support.text import Pace, count, duration
 
 if TYPE_CHECKING:
     from sgpipe.pipeline.batches import Batch

@@ -15,12 +15,13 @@ from pathlib import Path
 from typing import IO, Any
 from urllib.parse import quote, unquote
 
-from sgpipe.pipeline import folder, stored
+from sgpipe.pipeline import folder
+from sgpipe.pipeline.batch_job import Invocation
 from sgpipe.pipeline.batches import make_batches
-from sgpipe.pipeline.invocation import Invocation
-from sgpipe.pipeline.lock import lock_study
+from sgpipe.pipeline.folder import lock_study
 from sgpipe.pipeline.orders import Orders, Schedule, SolveJob
 from sgpipe.report import manifest
+from sgpipe.runs.store import Status, Store
 from sgpipe.study import outputs, resources
 from sgpipe.study.document import Document, read_document, read_value
 from sgpipe.study.plan import Plan, plan_document
@@ -171,8 +172,8 @@ class PlannedWorkflow(StudyWorkflow):
     def if_outdated(self, wildcards: Any) -> list[str]:
         if wildcards.run not in self._runs:
             raise InputError(f"{wildcards.run} is no run of this study; the column `run` of its tables names them")
-        path, clock = self.plan.folder / wildcards.run, self.plan.folder / outputs.STATE / "now"
-        if not (path.exists() and stored.outdated_fingerprint(self._runs[wildcards.run].spec, path)):
+        clock = self.plan.folder / outputs.STATE / "now"
+        if Store(self.plan.folder).status(self._runs[wildcards.run].spec, wildcards.run) is not Status.OUTDATED:
             return []
         clock.parent.mkdir(exist_ok=True)
         clock.touch()

@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+from sgpipe.runs.older_releases import figure_files
 from sgpipe.study import outputs
 from sgpipe.support import files
 
@@ -14,8 +15,7 @@ def read(folder: Path) -> Manifest | None:
     """Return the files of each figure that was drawn last, or None if the list is missing or damaged."""
     try:
         listed = json.loads((folder / outputs.FIGURE_INDEX).read_bytes())
-        # Version 0.1 kept a figure's kind in place of its files.
-        found = {name: [f"{name}.pdf", f"{name}.png"] if isinstance(own, str) else own for name, own in listed.items()}
+        found = {name: figure_files(name, own) for name, own in listed.items()}
         return {name: [Path(file).name for file in own] for name, own in found.items()}
     except (OSError, ValueError, AttributeError, TypeError):
         return None

@@ -14,7 +14,7 @@ from sgpipe.report.findings import accuracy, gather
 from sgpipe.report.findings.gather import Findings, terminal_summary
 from sgpipe.report.reported_study import ReportedStudy
 from sgpipe.report.selection import spread
-from sgpipe.runs.storage import versions
+from sgpipe.runs.run_file import versions
 from sgpipe.study import outputs
 from sgpipe.support import files
 from sgpipe.support.text import count

@@ -18,7 +18,8 @@ from sgpipe.report.drawing.layout import drawn, encoded, pixels_of
 from sgpipe.report.drawing.panels import Curves, Panel, Picture
 from sgpipe.report.drawing.sheet import Sheet
 from sgpipe.report.selection import spread
-from sgpipe.runs import storage
+from sgpipe.runs import run_file
+from sgpipe.runs.store import open_run
 from sgpipe.study.models import FORMATS, FigureSettings
 from sgpipe.support import files
 from sgpipe.support.charts import Axis
@@ -34,11 +35,11 @@ def opened(path: Path) -> Iterator[Any]:
     """Open a run's file, or raise InputError if it holds nothing to draw."""
     files.require_file(path)
     try:
-        with storage.open_run(path) as run:
+        with open_run(path) as run:
             if "u" not in run.variables or not len(run["t"]):
-                raise storage.BadRunFile(f"it has no snapshot ({getattr(run, 'failure_cause', 'it is no run')})")
+                raise run_file.BadRunFile(f"it has no snapshot ({getattr(run, 'failure_cause', 'it is no run')})")
             yield run
-    except storage.BadRunFile as problem:
+    except run_file.BadRunFile as problem:
         raise InputError(f"cannot draw {path}: {problem}") from None
 
 

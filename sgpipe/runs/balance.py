@@ -7,7 +7,7 @@ import numpy as np
 
 from sgpipe.continuum.ring import Array
 from sgpipe.runs.spec import RunSpec
-from sgpipe.support.notices import Notice
+from sgpipe.support.errors import Notice
 
 _VACUUM = 1e-24  # an energy that is too small to divide by
 _LEAST_SHARE = 1e-3  # of the largest energy: a driven run may begin with nothing but rounding

@@ -25,7 +25,7 @@ from sgpipe.runs.identity import STEPPER_FORMAT
 from sgpipe.runs.march import companion_substeps
 from sgpipe.runs.spec import RunSpec
 from sgpipe.support import files
-from sgpipe.support.signals import STOPS, handling
+from sgpipe.support.process import STOPS, handling
 from sgpipe.support.source import digest
 
 log = logging.getLogger("sgpipe")
@@ -207,6 +207,3 @@ class Checkpoint:
             raise KeyboardInterrupt
         if self._signal:
             raise SystemExit(128 + self._signal)
-
-
-Work = Checkpoint  # bridge

@@ -14,7 +14,7 @@ from sgpipe.runs.spec import RunSpec
 from sgpipe.runs.start_state import StartState, rebuilt_notice, start_state
 from sgpipe.runs.step_control import StepSearch
 from sgpipe.support import limits
-from sgpipe.support.notices import Notice
+from sgpipe.support.errors import Notice
 
 if TYPE_CHECKING:
     import xarray

@@ -12,7 +12,7 @@ import numpy as np
 
 from sgpipe.continuum.ring import Array
 from sgpipe.runs.spec import RunSpec
-from sgpipe.support.notices import Notice
+from sgpipe.support.errors import Notice
 
 Arrays = dict[str, Array]
 BLOCK_BYTES = 1 << 23  # of snapshots that are held, read or written at once

@@ -23,7 +23,7 @@ from sgpipe.runs.start_state import starts_from_same_lattice
 from sgpipe.schemes import registry
 from sgpipe.schemes.definition.base import Scheme
 from sgpipe.support import files
-from sgpipe.support.notices import Notice
+from sgpipe.support.errors import Notice
 from sgpipe.support.source import Reach, digest
 
 _LAST_BITS = 1e-13  # by which a derived value could differ between processors

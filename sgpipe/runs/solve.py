@@ -14,7 +14,7 @@ from sgpipe.runs.request import SHARED_KEYS, merged, read_case_and_setting, read
 from sgpipe.runs.spec import RunSpec, count_sites
 from sgpipe.schemes import registry
 from sgpipe.support.errors import InputError, RunFailed, located
-from sgpipe.support.pace import shown_on_terminal
+from sgpipe.support.text import shown_on_terminal
 from sgpipe.support.validation import as_list, known_keys
 
 if TYPE_CHECKING:

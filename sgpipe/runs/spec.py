@@ -17,8 +17,7 @@ from sgpipe.runs.identity import code_fingerprint
 from sgpipe.schemes import registry
 from sgpipe.schemes.definition.base import Scheme
 from sgpipe.support import limits
-from sgpipe.support.errors import InputError
-from sgpipe.support.notices import Notice
+from sgpipe.support.errors import InputError, Notice
 from sgpipe.support.source import digest
 
 

@@ -8,7 +8,7 @@ from sgpipe.continuum.ring import Array
 from sgpipe.integrators.start import initial_state
 from sgpipe.integrators.system import Breakdown, System
 from sgpipe.runs.spec import RunSpec
-from sgpipe.support.notices import Notice
+from sgpipe.support.errors import Notice
 
 _LATTICE_KEYS = ("scheme", "sites", "length", "x_min", "ends")
 _NOTABLE_CHANGE = 1e-2  # of the energy, relative

@@ -19,7 +19,7 @@ from sgpipe.runs.history import History
 from sgpipe.runs.march import March, rounding_error
 from sgpipe.runs.spec import RunSpec
 from sgpipe.support import limits
-from sgpipe.support.notices import Notice
+from sgpipe.support.errors import Notice
 
 log = logging.getLogger("sgpipe")
 _LOST = 0.1  # a trial with this error is lost: it says nothing about the step that is needed

@@ -60,6 +60,15 @@ def open_run(path: Path, fingerprint: str | None = None) -> Iterator[Any]:
         yield file
 
 
+def file_stamp(path: Path, fingerprint: str) -> str:
+    """Return a text that stays the same for as long as `open_run` would give the same run. It opens no file."""
+    try:
+        status = path.stat()
+    except OSError:
+        return ""
+    return f"{fingerprint} {status.st_size} {status.st_mtime_ns}"
+
+
 class Store:
     """The runs in `folder`. A run that is being solved saves a checkpoint every `checkpoint_seconds`.
 

@@ -5,7 +5,6 @@ SUMMARY = "summary.nc"
 REPORT = "report.html"
 OUTDATED_REPORT = "report-outdated.html"
 FIGURES = "figures"
-SUPERSEDED = "superseded"
 STATE = ".state"
 ORDERS = f"{STATE}/orders"  # the stored plan, and what each job is to do
 PLAN = f"{STATE}/plan"  # holds one marker, named after the current plan

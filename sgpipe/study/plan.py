@@ -4,8 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 from pathlib import Path
-from types import SimpleNamespace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -61,10 +60,6 @@ class Plan:
     # Where the study came from. This decides whether it may take over a results folder, and is not stored.
     study_file: Path | None = None
     has_own_name: bool = False
-
-    @property
-    def study(self) -> Any:  # BRIDGE
-        return SimpleNamespace(file=self.study_file, settings=SimpleNamespace(name=self.has_own_name))
 
     @property
     def folder(self) -> Path:
@@ -250,7 +245,7 @@ class _Planner:
         try:
             spec.check()
             if spec.case.starts_on_lattice:  # this raises if the soliton does not exist at this spacing
-                spec.method.lattice.soliton(spec.problem.data, np.zeros(1), 0.0)
+                spec.method.lattice.soliton(spec.problem.solitons, np.zeros(1), 0.0)
         except InputError as error:
             # `all` grows with the releases, which must not break a study that was written for fewer schemes.
             is_wanted = contender.listed.is_named or contender.is_baseline or not registry.is_newcomer(spec.scheme)

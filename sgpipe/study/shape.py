@@ -5,8 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
-from sgpipe.runs.spec import RunSpec
-from sgpipe.support.source import digest
+from sgpipe.runs.spec import RunSpec, file_name
 
 SEED = "force.seed"
 STEPS = ("time.step", "time.courant")
@@ -34,7 +33,7 @@ class Run:
     def file(self) -> str:
         """Its path in the results folder. That depends on the run alone, so it stays valid as the study grows."""
         folder = "references" if self.is_reference else f"runs/{self.spec.scheme.name}"
-        return self.stored_as or f"{folder}/{self.case}/N{self.spec.sites}-{digest(self.spec.resolved)[:12]}.nc"
+        return self.stored_as or f"{folder}/{self.case}/{file_name(self.spec.resolved)}"
 
 
 Chain = tuple[Run, ...]  # runs that one job solves, in this order; a plain run is a chain of one

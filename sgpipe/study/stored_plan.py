@@ -54,10 +54,6 @@ def load_plan(folder: Path) -> Plan:
         path = folder / outputs.ORDERS / f"plan-{marker.name}.json"
         if path.exists():
             return _from_json(path.read_bytes())
-    if (folder / outputs.STUDY).exists():  # BRIDGE
-        from sgpipe.study.plan import plan_file  # BRIDGE
-
-        return plan_file(folder / outputs.STUDY)  # BRIDGE
     raise InputError(f"{folder} holds no plan of its study; run the study again")
 
 

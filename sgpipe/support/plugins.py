@@ -13,6 +13,7 @@ from types import ModuleType
 from sgpipe.support import limits
 from sgpipe.support.blame import blaming
 from sgpipe.support.files import read_text
+from sgpipe.support.netcdf import turn_off_file_locks
 
 _modules_before_plugins: set[str] = set()
 _added_folders: list[str] = []  # to sys.path
@@ -75,6 +76,7 @@ def _execute(file: str, text: str) -> ModuleType:
     module = ModuleType("sgpipe_plugin_" + hashlib.sha256((file + text).encode()).hexdigest()[:16])
     vars(module).update(__file__=file, __source__=text)
     sys.modules[module.__name__] = module
+    turn_off_file_locks()  # the plugin may be the first to import netCDF4
     with blaming(file):
         exec(compile(text, file, "exec"), vars(module))
     return module

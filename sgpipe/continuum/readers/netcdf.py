@@ -11,16 +11,15 @@ from sgpipe.continuum.readers.arrays import Variable, table_of
 from sgpipe.continuum.readers.base import ColumnChoice, DataTable, Reader, StoredRun, field_digest
 from sgpipe.continuum.ring import Array
 from sgpipe.support.errors import InputError
+from sgpipe.support.netcdf import open_netcdf
 
 _SMALL = 1 << 20  # bytes; a smaller file is padded by this many
 
 
 def read(path: Path, choice: ColumnChoice) -> DataTable:
     """Read x, u and u_t from a netCDF file, and from a run file also its frame, parameters and state."""
-    import netCDF4  # not xarray: every cluster job reads the study again
-
     try:
-        with netCDF4.Dataset(path) as file:
+        with open_netcdf(path) as file:
             if file.data_model.startswith("NETCDF3") and _is_cut_off(path):
                 raise InputError("it is cut off, as by a copy that was interrupted; copy or write it again")
             if str(getattr(file, "status", "ok")) == "failed" and choice.at is None:
@@ -73,7 +72,6 @@ def _is_cut_off(path: Path) -> bool:
     On disk, the library reads missing values as zeros. From memory it fails, or reads the padding that we add. So the
     last values of the two readings agree only if the file is whole.
     """
-    import netCDF4
 
     def last_values(dataset: Any) -> list[bytes]:
         dataset.set_auto_maskandscale(False)
@@ -84,7 +82,7 @@ def _is_cut_off(path: Path) -> bool:
     is_small = path.stat().st_size < _SMALL
     content = path.read_bytes() + b"\xff" * _SMALL if is_small else np.memmap(path, mode="r").data
     try:
-        with netCDF4.Dataset("in-memory", memory=content) as padded, netCDF4.Dataset(path) as plain:
+        with open_netcdf("in-memory", memory=content) as padded, open_netcdf(path) as plain:
             return last_values(padded) != last_values(plain)
     except (OSError, RuntimeError):
         return True

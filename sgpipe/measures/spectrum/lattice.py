@@ -12,9 +12,9 @@ from sgpipe.measures.spectrum.content import SolitonContent, solitons_of
 from sgpipe.measures.spectrum.scattering import ScatteringProblem, propagate, require_affordable
 from sgpipe.measures.spectrum.snapshot import LineSamples, Snapshot, read_snapshot
 from sgpipe.schemes.definition.base import Scheme
-from sgpipe.schemes.definition.graph import Graph
 from sgpipe.schemes.definition.lattice import Lattice
 from sgpipe.support.errors import InputError, Notice
+from sgpipe.support.graph import Graph
 
 _POWERS = np.array([-1, 0, 1])  # of p in the Lax matrix
 _PROBES = np.array([1, 1j, -1, 0.7 + 0.4j])  # three values of p fix L's factors, and the last checks them
@@ -38,8 +38,7 @@ def lattice_content(run: Any, lattice: Lattice, end: int) -> SolitonContent:
         raise InputError("the lattice's own eigenvalues are found on a ring only", code="no-ring")
     (line, energy), lax = snapshot.line(), lax_of(lattice)
     problem_on = partial(_between_cuts, lax, snapshot, run.state.values[end])
-    # Where time is discrete, the state is the level nearest to the snapshot.
-    lag = t - step * round(t / step) if (step := lattice.dt) else 0.0
+    lag = t - lattice.time_of_state(t)
     found = []
     for soliton in solitons_of(snapshot, line, problem_on):
         is_staggered = not soliton.z.imag and lax.eigenvalues(np.array([soliton.z]))[1, 0].real < 0
@@ -130,8 +129,7 @@ class VacuumLaxPair:
 
     def _omega(self, z: Array) -> Array:
         time = self._in_basis(np.reshape([self._at_vacuum(self._time, p) for p in np.exp(z)], (-1, 2, 2)))
-        first, second, step = time[:, 0, 0], time[:, 1, 1], self.lattice.dt
-        return np.log(first / second + 0j) / step if step else first - second
+        return self.lattice.relative_rate(time[:, 0, 0], time[:, 1, 1])
 
 
 def _require(holds: bool) -> None:

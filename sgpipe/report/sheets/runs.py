@@ -15,7 +15,7 @@ from sgpipe.report.drawing.sheet import Sheet
 from sgpipe.report.reported_study import ASKED_SPACING, ReportedStudy
 from sgpipe.report.selection import Part, cases, finest, spread, variants
 from sgpipe.report.sheets.measures import curves_within_runs
-from sgpipe.runs.storage import open_run
+from sgpipe.runs.store import open_run
 from sgpipe.study.shape import SEED
 from sgpipe.support.charts import Axis, Chart
 

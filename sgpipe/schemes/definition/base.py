@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from sgpipe.schemes.definition.calculus import time_of
-from sgpipe.schemes.definition.expression import Expr, lift
+from sgpipe.support.expression import Expr, lift
 
 Member = Callable[..., Any]
 

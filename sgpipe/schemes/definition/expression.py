@@ -1,5 +1,5 @@
 """The types in a scheme's annotations. Scheme files import them from here, released ones too."""
 
-from sgpipe.support.expression import SLOPES, Equation, Expr, Node, Source, lift, source, symbol  # noqa: F401  bridge
+from sgpipe.support.expression import Equation, Expr
 
 __all__ = ["Equation", "Expr"]

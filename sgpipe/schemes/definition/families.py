@@ -9,7 +9,7 @@ from sgpipe.continuum.solitons import Solitons
 from sgpipe.schemes.definition.backlund import phase_step
 from sgpipe.schemes.definition.base import Scheme
 from sgpipe.schemes.definition.expression import Expr
-from sgpipe.support.notices import Notice
+from sgpipe.support.errors import Notice
 
 _TOO_STEEP = Notice(
     "kink-too-narrow",

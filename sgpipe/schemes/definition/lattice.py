@@ -12,7 +12,7 @@ from sgpipe.continuum.forcing import ForceShape, Forcing, LinearForce
 from sgpipe.continuum.frames import FRAMES
 from sgpipe.continuum.ring import Array, Data
 from sgpipe.continuum.solitons import Solitons
-from sgpipe.schemes.definition.base import Scheme, has_step
+from sgpipe.schemes.definition.base import Scheme
 from sgpipe.schemes.definition.traced import Entry, Traced, call
 from sgpipe.support.blame import mistake_in
 from sgpipe.support.expression import Expr, Source, symbol
@@ -114,11 +114,6 @@ class Lattice:
 
     traced_class = Traced
     dt: float | None = None  # the step, where that is part of the scheme
-
-    def __new__(cls, scheme: Any = Scheme, *_: Any, **__: Any) -> "Lattice":  # bridge
-        from sgpipe.schemes.definition.level_lattice import LevelLattice
-
-        return super().__new__(LevelLattice if has_step(scheme) else cls)
 
     def __init__(
         self,
@@ -249,3 +244,15 @@ class Lattice:
         """Return the complex ω of the waves exp(i(kx − ωt)) about the vacuum, in rising order for each k."""
         growth = np.linalg.eigvals(np.linalg.solve(self.mass.symbol(k), self.jacobian.symbol(k)))
         return np.sort(1j * growth, axis=-1)
+
+    def relative_rate(self, eigenvalue: Any, other: Any) -> Any:
+        """Return the rate s at which one linear mode outgrows another, as exp(st), from their eigenvalues in time."""
+        return eigenvalue - other
+
+    def frequency_of(self, eigenvalue: complex) -> float:
+        """Return the frequency of a linear mode with this eigenvalue in time."""
+        return float(abs(eigenvalue.imag))
+
+    def time_of_state(self, t: float) -> float:
+        """Return the time of the state that a run stores with its snapshot at t."""
+        return t

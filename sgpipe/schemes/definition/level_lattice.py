@@ -120,3 +120,13 @@ class LevelLattice(Lattice):
             middle = (low + high) / 2
             low, high = (middle, high) if self.with_step(middle).is_stable(k, which) else (low, middle)
         return low
+
+    def relative_rate(self, eigenvalue: Any, other: Any) -> Any:
+        # Here an eigenvalue is the factor by which one step multiplies a mode.
+        return np.log(eigenvalue / other + 0j) / self.dt
+
+    def frequency_of(self, eigenvalue: complex) -> float:
+        return float(abs(np.angle(eigenvalue) / self.dt))
+
+    def time_of_state(self, t: float) -> float:
+        return self.dt * round(t / self.dt)  # the nearest level

@@ -14,7 +14,7 @@ from sgpipe.schemes.definition.calculus import dependencies, dt, partial, real_a
 from sgpipe.schemes.definition.matrices import matrix
 from sgpipe.support import limits
 from sgpipe.support.blame import blaming, mistake_in
-from sgpipe.support.errors import InputError
+from sgpipe.support.errors import InputError, Notice
 from sgpipe.support.expression import (
     Equation,
     Expr,
@@ -27,7 +27,6 @@ from sgpipe.support.expression import (
     symbol,
 )
 from sgpipe.support.graph import Graph
-from sgpipe.support.notices import Notice
 
 Matrix = list[list[Expr]]
 Entry = tuple[int, Source, int]  # of a Jacobian: the equation, the source, and the source's offset
@@ -313,9 +312,3 @@ def partials(expressions: list[Expr]) -> tuple[list[Entry], Graph]:
     }
     found = {entry: e for entry, e in found.items() if not is_integer(e, 0)}
     return list(found), Graph(found.values())
-
-
-def trace(scheme: Any, parameters: Any = None, shape: Any = None) -> Traced:  # bridge
-    from sgpipe.schemes.definition.forms import trace
-
-    return trace(scheme, parameters, shape)

@@ -1,1 +1,0 @@
-from sgpipe.compiler.native import Callback as Callback  # bridge

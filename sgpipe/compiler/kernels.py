@@ -1,1 +1,0 @@
-from sgpipe.compiler.kernel import kernels_of as kernels_of  # bridge

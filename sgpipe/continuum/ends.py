@@ -1,1 +1,0 @@
-from sgpipe.continuum.domain import End as End

@@ -1,2 +1,0 @@
-from sgpipe.continuum.forcing import Forcing as Forcing  # bridge
-from sgpipe.continuum.forcing import LinearForce as LinearForce

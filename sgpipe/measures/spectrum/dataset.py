@@ -1,1 +1,0 @@
-from sgpipe.measures.spectrum.content import soliton_content as soliton_content

@@ -1,1 +1,0 @@
-from sgpipe.pipeline.batch_job import Invocation as Invocation  # a bridge

@@ -1,1 +1,0 @@
-from sgpipe.runs.older_releases import stale_levels as stale_levels  # a bridge

@@ -1,1 +1,0 @@
-from sgpipe.support.graph import Graph as Graph  # bridge

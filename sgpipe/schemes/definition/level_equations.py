@@ -1,1 +1,0 @@
-from sgpipe.schemes.definition.calculus import levels_in as levels_in  # bridge

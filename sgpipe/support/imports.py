@@ -1,1 +1,0 @@
-from sgpipe.support.process import hidden as hidden

@@ -1,1 +1,0 @@
-from sgpipe.continuum.ring import lagrange_weights as lagrange_weights

@@ -1,1 +1,0 @@
-from sgpipe.support.errors import Notice as Notice

@@ -1,2 +1,0 @@
-from sgpipe.support.process import STOPS as STOPS
-from sgpipe.support.process import handling as handling
