@@ -185,7 +185,7 @@ def features_of(plan):
     return {
         "several cases": len({run.case for run in runs}) > 1,
         "a plugin": any(run.spec.scheme.name in ("blend", "made", "leapfrog") for run in runs),
-        "fully discrete": any(run.spec.method.is_discrete_in_time for run in runs),
+        "fully discrete": any(run.spec.method.owns_time_error for run in runs),
         "a force": any(run.spec.problem.is_forced for run in runs),
         "ends": any(not run.spec.problem.domain.is_ring for run in runs),
         "noise": any(run.spec.problem.is_stochastic for run in runs),

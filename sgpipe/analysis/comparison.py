@@ -113,7 +113,7 @@ def _error_ratio(
     if baseline_error <= _ABOVE_NOISE * noise:
         return None, "error-at-noise"
     floors = run.floors
-    if run.spec.method.is_discrete_in_time:  # its time error is its own, and no floor
+    if run.spec.method.owns_time_error:
         floors = {name: level for name, level in floors.items() if name != "time"}
     return error / baseline_error, "only-a-bound" if error < _ABOVE_NOISE * max(floors.values()) else None
 

@@ -107,7 +107,7 @@ def _judgement(series: Series, distances: Distances, in_space: Judgement | None 
 
     method = series.members[0].spec.method
     if series.axis == "spacing" and method.courant and found.reasons[0].code == "time-floor":
-        if method.is_discrete_in_time:  # its time error is its own, so no setting could remove that floor
+        if method.owns_time_error:  # so no setting could remove that floor
             return Judgement("not-applicable", [_SEE_JOINT])
         return found.with_reason(_SEE_JOINT)
 

@@ -56,7 +56,7 @@ class Method(ABC):
     """A scheme with its way of stepping, applied to one problem on one grid."""
 
     time_error_source = "time"  # what its `time_error` measures, as the name of a floor under the error
-    is_discrete_in_time = False  # its error in time is then the scheme's own, and its state has felt the force
+    owns_time_error = False  # its error in time is part of the scheme's, and so no floor under that
 
     def __init__(
         self, scheme: type[Scheme], parameters: Mapping[str, float], time: Time, problem: Problem, sites: int
@@ -79,7 +79,7 @@ class Method(ABC):
     @cached_property
     def lattice(self) -> Lattice:
         """The scheme at this spacing, without the problem's force."""
-        step = self.step if self.is_discrete_in_time else None
+        step = self.step if self.owns_time_error else None
         return _shared_lattice(self.scheme, self.spacing, tuple(self.parameters.items()), step)
 
     def system(self) -> System:
@@ -169,6 +169,10 @@ class Method(ABC):
     def can_take_levels_of(self, stored: dict[str, Any], step: float) -> bool:
         """Tell whether a state of several time levels, from a stored run with these parameters, holds here."""
         return self.problem.has_same_force_as(stored)
+
+    def has_felt_another_force(self, stored: dict[str, Any]) -> bool:
+        """Tell whether the state of a stored run, with these parameters, depends on a force that is not this one's."""
+        return False
 
     # Stepping.
 
@@ -281,7 +285,7 @@ class Integrated(Method):
         return seconds * ((1 if traced.is_local else 6) / (10 if self._is_explicit else 1))
 
     def fair_rivals(self, others: Sequence[Method]) -> list[Method]:
-        if any(other.is_discrete_in_time for other in others):
+        if any(other.owns_time_error for other in others):
             return super().fair_rivals(others)
         return [other for other in others if other.time == self.time]
 
@@ -329,7 +333,7 @@ class Integrated(Method):
 class _BetweenLevels(Method):
     """A scheme that discretizes time itself, and so needs no integrator."""
 
-    is_discrete_in_time = True
+    owns_time_error = True
 
     @property
     def time_order(self) -> float:
@@ -338,6 +342,9 @@ class _BetweenLevels(Method):
     @property
     def seconds_per_site_step(self) -> float:
         return _IMPLICIT_SECONDS / 4
+
+    def has_felt_another_force(self, stored: dict[str, Any]) -> bool:
+        return not self.problem.has_same_force_as(stored)
 
     def prepare(self, system: System) -> None:
         Levels.prepare(system)

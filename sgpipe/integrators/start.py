@@ -60,7 +60,7 @@ def _require_positive_roots(method: Method) -> None:
     steepness = method.spacing * float(
         (np.abs(method.problem.solitons.p) + 1 / np.abs(method.problem.solitons.p)).sum()
     )
-    if not method.lattice.traced.radicands.outputs or method.is_discrete_in_time or steepness < 1:
+    if not method.lattice.traced.radicands.outputs or method.lattice.dt or steepness < 1:
         return
     system, deepest = method.system(), 0.0
     for index in range(min(200, 1 + round(20 * method.problem.t_end))):

@@ -63,9 +63,7 @@ def rebuilt_notice(spec: RunSpec, sums: dict[str, list[float]]) -> Notice | None
         return None
     if not starts_from_same_lattice(spec):
         reason = "is of another scheme or grid"
-    elif (
-        run.state is not None and spec.method.is_discrete_in_time and not spec.problem.has_same_force_as(run.parameters)
-    ):
+    elif run.state is not None and spec.method.has_felt_another_force(run.parameters):
         reason = "holds time levels that have felt another force"
     else:
         reason = "holds no state that gives them"

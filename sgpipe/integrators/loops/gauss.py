@@ -20,10 +20,9 @@ from typing import Any
 import numpy as np
 
 from sgpipe.compiler.layout import BLOCK, NEGLIGIBLE, TILE, TILE_ROW
-from sgpipe.compiler.loops.primitives import at, call, combine_block, fill_halo, from_bits, helper, to_bits
+from sgpipe.compiler.loops.primitives import at, call, combine_block, fill_halo, from_bits, helper, to_bits, total
 from sgpipe.integrators.loops.plans import DERIVATIVES_OF_STAGES, SOLVE, GaussPlan
 from sgpipe.integrators.loops.recurrences import run_recurrences
-from sgpipe.integrators.loops.sums import total
 
 _MAX_ITERATIONS = 200
 

@@ -2,8 +2,7 @@
 
 from typing import Any
 
-from sgpipe.compiler.loops.primitives import at, call, fill_halo
-from sgpipe.integrators.loops.sums import total
+from sgpipe.compiler.loops.primitives import at, call, fill_halo, total
 
 
 def verlet(
