@@ -227,7 +227,7 @@ def test_the_store_tells_what_is_in_the_place_of_a_run():
     assert runs.status(spec, file) is Status.MISSING
     store(spec, RUN)
     assert runs.status(spec, file) is Status.CURRENT
-    assert Store(Path(), forced_at=lambda file: RUN.stat().st_mtime + 1).status(spec, file) is Status.FORCED
+    assert Store(Path(), rerun_asked_at=lambda file: RUN.stat().st_mtime + 1).status(spec, file) is Status.FORCED
     assert runs.status(spec_of(t_end=3, **STEP), file) is Status.UNUSABLE
     loaded().assign_attrs(fingerprint="of other code").to_netcdf(RUN)
     assert runs.status(spec, file) is Status.OUTDATED

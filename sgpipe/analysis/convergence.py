@@ -32,7 +32,7 @@ class Accuracy(NamedTuple):
     error_l2: float | None = None
     error_max_worst: float | None = None
     error_l2_worst: float | None = None
-    order_max: float | None = None  # from the next coarser run to this one
+    order_max: float | None = None  # in the max norm, from the next coarser run to this one
     order_l2: float | None = None
     note: Notice | None = None  # why the error is missing or in doubt
 

@@ -12,7 +12,7 @@ import pandas as pd
 from sgpipe.measures.definition import Table
 from sgpipe.measures.registry import built_in_tables
 from sgpipe.runs.older_releases import column_kind
-from sgpipe.study.columns import BY_RUN, MEASURE_NOTES, TABLES, YIELDING
+from sgpipe.study.columns import BY_RUN, MEASURE_NOTES, OVERRIDABLE_COLUMNS, TABLES
 from sgpipe.support import files
 
 # A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first.
@@ -87,7 +87,7 @@ def by_run(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
             own = tables[name].drop_duplicates("run").set_index("run")
             if name == "baseline":  # `note` means its note here, as in version 0.1
                 runs = runs.rename(columns={"note": "error_note", "note_code": "error_note_code"})
-            runs = runs.drop(columns=[column for column in YIELDING if column in own], errors="ignore")
+            runs = runs.drop(columns=[column for column in OVERRIDABLE_COLUMNS if column in own], errors="ignore")
             runs = runs.join(own[[column for column in own if column not in runs]], on="run")
     return runs.fillna({column: "" for column in runs if not pd.api.types.is_numeric_dtype(runs[column])})
 

@@ -56,7 +56,7 @@ class Judgement:
 
     verdict: str  # ok, resolved, unexpected, unreliable or not-applicable
     reasons: Sequence[Notice]  # the first decided the verdict, or is what to mend first
-    order: float | None = None
+    order: float | None = None  # between the two finest runs that no floor spoils
     order_fit: float | None = None
     order_fit_uncertainty: float | None = None
     window_coarsest: float | None = None
@@ -228,4 +228,4 @@ def judge(
     verdict, reason = _judge_algebraic(window, orders, runs, expected, axis)
     # Where finer runs exist but are spoilt, that is what to mend first.
     reasons = [*floors, *left_out, reason] if verdict == "unreliable" else [reason, *floors, *left_out]
-    return Judgement(verdict, reasons, orders[-1], *_fit(window, orders), "algebraic")
+    return Judgement(verdict, reasons, orders[-1], *_fit(window, orders), convergence="algebraic")

@@ -75,6 +75,6 @@ class Force(Model):
                 raise InputError(f"it cannot depend on {fields[0]}; put such a term under `extra`")
         return with_values(formula.expression, {**parameters, "L": length})
 
-    def term(self, key: str, parameters: Mapping[str, float], variables: Mapping[str, Any]) -> Any:
+    def evaluate(self, key: str, parameters: Mapping[str, float], variables: Mapping[str, Any]) -> Any:
         """Evaluate `damping`, `bias` or `extra` for these values of x, t, L and the fields."""
         return Graph([self.expression(key, parameters, variables["L"])]).evaluate({}, variables)[0]

@@ -46,7 +46,7 @@ def method_for(
     scheme: type[Scheme], parameters: Mapping[str, float], time: Time, problem: Problem, sites: int
 ) -> "Method":
     if has_own_step(scheme):
-        return OwnStep(scheme, parameters, time, problem, sites)
+        return StepIsSpacing(scheme, parameters, time, problem, sites)
     if has_step(scheme):
         return ChosenStep(scheme, parameters, _level_time(time), problem, sites)
     return Integrated(scheme, parameters, time, problem, sites)
@@ -392,7 +392,7 @@ class ChosenStep(_BetweenLevels):
         return self._unstable_step(self.scheme.name, "unstable-step", needs)
 
 
-class OwnStep(_BetweenLevels):
+class StepIsSpacing(_BetweenLevels):
     """A scheme whose step is its spacing. It ignores `time`, and its snapshots are interpolated between its levels."""
 
     time_error_source = "interpolation"

@@ -83,7 +83,7 @@ class Time(Model):
         """Return the step that `step` or `courant` asks for, or None where a tolerance chooses it."""
         return self.step or (self.courant and self.courant * spacing)
 
-    def target(self, spacing: float, scheme_order: float | None) -> float | None:
+    def tolerance_at(self, spacing: float, scheme_order: float | None) -> float | None:
         """Return the tolerance as a number, or None with a fixed step."""
         if self.tolerance != "auto":
             return self.tolerance

@@ -23,7 +23,7 @@ def force_on(spec: RunSpec, x: Array, t: Any, u: Any, u_t: Any = 0.0, u_x: Any =
     values |= {"u": np.asarray(u, float), "u_t": np.asarray(u_t, float), "u_x": np.asarray(u_x, float)}
     with np.errstate(all="ignore"):
         bias, damping, extra = (
-            spec.problem.force.term(key, spec.case.parameters, values) for key in ("bias", "damping", "extra")
+            spec.problem.force.evaluate(key, spec.case.parameters, values) for key in ("bias", "damping", "extra")
         )
         total = bias - damping * u_t + extra + np.zeros(np.broadcast(x, t, u).shape)
     return np.where(np.isfinite(total), total, 0.0)

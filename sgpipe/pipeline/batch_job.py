@@ -51,7 +51,7 @@ class Invocation(NamedTuple):
         forces_all, forced_files, retries = json.loads(path.read_bytes())
         return cls(forces_all, frozenset(forced_files), retries, path.stat().st_mtime)
 
-    def forced_at(self, file: str) -> float:
+    def rerun_asked_at(self, file: str) -> float:
         """Return when the user asked for this run to be solved again, or 0 if they did not."""
         return self.started if self.forces_all or file in self.forced_files else 0.0
 
@@ -77,7 +77,7 @@ class BatchJob:
         self._runs = [_OrderedRun(*run) for run in self._order["runs"]]
         folder = Path(self._order["folder"])
         invocation = Invocation.read(folder)
-        self._store = Store(folder, self._order["checkpoint"], invocation.forced_at)
+        self._store = Store(folder, self._order["checkpoint"], invocation.rerun_asked_at)
         self._may_retry = attempt <= invocation.retries
         self._fork = multiprocessing.get_context("fork")
         # The job shares these two numbers with its workers.

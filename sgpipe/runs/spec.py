@@ -1,4 +1,4 @@
-"""What names a run."""
+"""The specification of a run: its problem, scheme, grid and time settings, from which its name follows."""
 
 import json
 from collections.abc import Mapping

@@ -43,7 +43,7 @@ class StepSearch:
 
     def __init__(self, spec: RunSpec, system: System, start: Array, checkpoint: Checkpoint) -> None:
         self._spec, self._system, self._start, self._checkpoint = spec, system, start, checkpoint
-        self._tolerance = spec.method.time.target(spec.spacing, spec.scheme.order) or 0.0
+        self._tolerance = spec.method.time.tolerance_at(spec.spacing, spec.scheme.order) or 0.0
         self._order = spec.method.time_order
         # Steps must land on the snapshots, so the search varies their number between two snapshots.
         self._steps = steps_in(spec.problem.interval, spec.method.first_step())

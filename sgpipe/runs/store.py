@@ -72,14 +72,14 @@ def file_stamp(path: Path, fingerprint: str) -> str:
 class Store:
     """The runs in `folder`. A run that is being solved saves a checkpoint every `checkpoint_seconds`.
 
-    `forced_at` gives, for a run's file, the time at which the user asked for it to be solved again. Nothing that was
+    `rerun_asked_at` gives, for a run's file, the time at which the user asked for it to be solved again. Nothing that was
     stored before then is used for that run: neither its file, nor its checkpoint, nor a shorter run.
     """
 
     def __init__(
-        self, folder: Path, checkpoint_seconds: float = 600.0, forced_at: Callable[[str], float] = lambda file: 0.0
+        self, folder: Path, checkpoint_seconds: float = 600.0, rerun_asked_at: Callable[[str], float] = lambda file: 0.0
     ) -> None:
-        self.folder, self._checkpoint_seconds, self._forced_at = folder, checkpoint_seconds, forced_at
+        self.folder, self._checkpoint_seconds, self._rerun_asked_at = folder, checkpoint_seconds, rerun_asked_at
         self._announced: set[str] = set()  # the groups of runs of which the user knows that they are outdated
 
     # What is there.
@@ -90,7 +90,7 @@ class Store:
         if not path.exists():
             return Status.MISSING
         status = self._status_by_content(spec, file)
-        if status is not Status.OUTDATED and self._predates_forcing(path, file):
+        if status is not Status.OUTDATED and self._predates_rerun(path, file):
             return Status.FORCED
         return status
 
@@ -108,9 +108,9 @@ class Store:
             return Status.CURRENT
         return Status.OUTDATED
 
-    def _predates_forcing(self, path: Path, file: str) -> bool:
+    def _predates_rerun(self, path: Path, file: str) -> bool:
         """Tell whether `path` was written before the user asked for the run in `file` to be solved again."""
-        return path.stat().st_mtime < self._forced_at(file)
+        return path.stat().st_mtime < self._rerun_asked_at(file)
 
     def is_unchanged_since(self, file: str, nanoseconds: int) -> bool:
         """Tell, without opening it, whether the file is still there as it was when its status was last asked."""
@@ -130,7 +130,7 @@ class Store:
                 sizes = {"t_end": t_end, "snapshots": intervals + 1}
                 other = Path(file).with_name(file_name(spec.resolved | sizes))
                 path = self.folder / other
-                if not path.exists() or self._predates_forcing(path, file):
+                if not path.exists() or self._predates_rerun(path, file):
                     continue
                 setting = Setting.read(spec.setting.dump() | sizes)
                 shorter = replace(spec, problem=Problem(spec.case, setting, spec.scheme.frame))
@@ -177,7 +177,7 @@ class Store:
     def checkpoint(self, file: str, progress: Progress | None = None) -> Iterator[Checkpoint]:
         """Yield the checkpoint with which to solve this run. In the block, SIGTERM saves it and raises SystemExit."""
         path = self.folder / file
-        if marches_file(path).exists() and self._predates_forcing(marches_file(path), file):
+        if marches_file(path).exists() and self._predates_rerun(marches_file(path), file):
             files.remove(folder_of(path))
         checkpoint = Checkpoint(path, self._checkpoint_seconds, progress, partial(self._shorter_runs, file))
         with checkpoint.saving_on_signals():

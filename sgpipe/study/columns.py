@@ -53,7 +53,7 @@ MEASURE_NOTES = Table(
 )
 BY_RUN = ("errors", "drift", "cost", "baseline", "measures")  # they have at most one row for each run
 # Columns that are younger than users' measures. A measure may have one of these names, and then keeps it in `sweep`.
-YIELDING = ("worst_error_ratio",)
+OVERRIDABLE_COLUMNS = ("worst_error_ratio",)
 _LABELS = (
     "scheme",
     "frame",
@@ -80,7 +80,7 @@ def taken_columns(table: str, swept: list[str]) -> set[str]:
     """
     beside = [TABLES[name] for name in BY_RUN if name in TABLES and table in BY_RUN]
     columns = {column for other in beside for column in (*other.shown, *other.further)}
-    return {*_LABELS, *swept, *columns.difference(YIELDING)}
+    return {*_LABELS, *swept, *columns.difference(OVERRIDABLE_COLUMNS)}
 
 
 def check_names(measures: Mapping[str, SelectedMeasure], swept: list[str]) -> None:

@@ -56,7 +56,8 @@ class Scheme:
     time_order: ClassVar[float]  # of `step`; by default `order`
     dt: Any  # the length of that step
 
-    _applied_force: Any = None  # under a force: on symbols while the scheme is traced, and on arrays in `start`
+    # Under a force, `Traced` sets this to a function of expressions, and `Lattice.start` to a function of arrays.
+    _applied_force: Any = None
 
     def __init__(self, dx: Any, parameters: Mapping[str, float] | None = None) -> None:
         self.dx = dx
