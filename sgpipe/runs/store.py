@@ -72,8 +72,8 @@ def file_stamp(path: Path, fingerprint: str) -> str:
 class Store:
     """The runs in `folder`. A run that is being solved saves a checkpoint every `checkpoint_seconds`.
 
-    `rerun_asked_at` gives, for a run's file, the time at which the user asked for it to be solved again. Nothing that was
-    stored before then is used for that run: neither its file, nor its checkpoint, nor a shorter run.
+    `rerun_asked_at` gives, for a run's file, the time at which the user asked for it to be solved again. Nothing that
+    was stored before then is used for that run: neither its file, nor its checkpoint, nor a shorter run.
     """
 
     def __init__(
