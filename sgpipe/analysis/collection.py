@@ -145,7 +145,7 @@ class Collector:
         """Return the outcome of a measure of lattices for each lattice in the study."""
         runs_by_lattice: dict[str, list[Run]] = {}
         for run in self._plan.runs:
-            runs_by_lattice.setdefault(_lattice_key(run.spec, chosen), []).append(run)
+            runs_by_lattice.setdefault(_lattice_key(run, chosen), []).append(run)
         request, cache = MeasureRequest.of(chosen), self._measure_cache(chosen)
         tasks = {key: self._task(runs[-1], measures=(request,)) for key, runs in runs_by_lattice.items()}
         self._fill(cache, _measure_lattice, tasks)
@@ -232,10 +232,13 @@ def _save_outcomes(cache: _Cache, keys: Sequence[str]) -> dict[str, MeasureOutco
     return outcomes
 
 
-def _lattice_key(spec: RunSpec, chosen: SelectedMeasure) -> str:
+def _lattice_key(run: Run, chosen: SelectedMeasure) -> str:
     """Return a text that is equal for the runs for which a measure of lattices has the same outcome."""
-    code = code_fingerprint(spec.scheme, tuple(spec.parameters.items()))
-    return repr((code, spec.scheme.name, spec.parameters, spec.spacing, spec.method.lattice.dt, chosen.declines(spec)))
+    spec, is_forced = run.spec, chosen.depends_on_force(run.spec)
+    code = code_fingerprint(spec.scheme, tuple(spec.parameters.items()), is_forced)
+    lattice = code, spec.scheme.name, spec.parameters, spec.spacing, spec.method.lattice.dt
+    force = (run.case, spec.problem.force, spec.case.parameters) if is_forced else None
+    return repr((lattice, force, chosen.declines(spec)))
 
 
 def _bad_files_error(faults: Mapping[str, BadRunFile], folder: Path) -> InputError:

@@ -182,7 +182,8 @@ def lattice_outcome(spec: RunSpec, chosen: SelectedMeasure) -> MeasureOutcome:
     """Return the outcome of a measure that takes a run's lattice alone. It needs no run, so it is in no record."""
     if declined := chosen.declines(spec):
         return MeasureOutcome.of(notes=[declined])
-    return call_measure(chosen, [spec.method.lattice])
+    given = {"lattice": spec.method.lattice, "problem": spec.problem}
+    return call_measure(chosen, [given[name] for name in chosen.measure.takes])
 
 
 def is_usable_reference(spec: RunSpec, run: "RunData") -> bool:

@@ -13,6 +13,7 @@ from sgpipe.analysis.record import Cell, MeasureOutcome
 from sgpipe.analysis.series import RecordedRun, leading_cells
 from sgpipe.analysis.tables import Layout, MeasureColumn, kind_of, typed
 from sgpipe.measures.definition import Measure, Table
+from sgpipe.measures.registry import SelectedMeasure
 from sgpipe.study.columns import MEASURE_NOTES, TABLES, taken_columns
 from sgpipe.study.plan import Plan
 from sgpipe.study.shape import Run
@@ -68,10 +69,11 @@ def _baseline_row(run: RecordedRun, ratios: BaselineRatios) -> Row:
     }
 
 
-def _lattice_row(run: Run) -> Row:
+def _lattice_row(run: Run, with_force: bool) -> Row:
     """Return the cells that name the run's lattice. The step is part of it only in a fully discrete scheme."""
-    of_scheme = {key: value for key, value in leading_cells(run).items() if key.split(".")[0] in ("scheme", "frame")}
-    return of_scheme | {"spacing": run.spec.spacing, "time_step": run.spec.method.lattice.dt}
+    groups = ("scheme", "frame", "case", "force", "parameters") if with_force else ("scheme", "frame")
+    cells = {key: value for key, value in leading_cells(run).items() if key.split(".")[0] in groups}
+    return cells | {"spacing": run.spec.spacing, "time_step": run.spec.method.lattice.dt}
 
 
 class Tabulation:
@@ -98,7 +100,7 @@ class Tabulation:
         self._add_standard_tables(convergences, checks)
         for name, chosen in plan.measures.items():
             if chosen.measure.is_of_lattice:
-                self._add_measure_of_lattices(chosen.measure, of_lattices[name])
+                self._add_measure_of_lattices(chosen, of_lattices[name])
             else:
                 self._add_measure_of_runs(chosen.measure)
         if plan.measures:
@@ -160,12 +162,13 @@ class Tabulation:
         self._add_measured_columns(measure, outcomes)
         self._add_notes_and_tables(measure, outcomes, self._run_rows)
 
-    def _add_measure_of_lattices(self, measure: Measure, lattices: Sequence[LatticeOutcome]) -> None:
+    def _add_measure_of_lattices(self, chosen: SelectedMeasure, lattices: Sequence[LatticeOutcome]) -> None:
         """In measures.csv each run repeats its lattice's cells. Notes and tables have each lattice once."""
         outcomes = [lattice.outcome for lattice in lattices]
         by_file = {run.file: lattice.outcome for lattice in lattices for run in lattice.runs}
-        self._add_measured_columns(measure, [by_file[one.run.file] for one in self._runs])
-        self._add_notes_and_tables(measure, outcomes, [_lattice_row(lattice.runs[-1]) for lattice in lattices])
+        self._add_measured_columns(chosen.measure, [by_file[one.run.file] for one in self._runs])
+        rows = [_lattice_row(runs[-1], chosen.depends_on_force(runs[-1].spec)) for _, runs in lattices]
+        self._add_notes_and_tables(chosen.measure, outcomes, rows)
 
     def _add_measured_columns(self, measure: Measure, outcomes: Sequence[MeasureOutcome]) -> None:
         """Add a measure's columns to measures.csv, from its outcome for each run."""
@@ -209,7 +212,7 @@ class Tabulation:
                 cells += part.get(column) or [None] * length
         further = (*declared.further, "time_step" if measure.is_of_lattice else "run")
         table = declared._replace(shown=("spacing", *declared.shown), further=further)
-        self._add(name, table, repeated_rows, given, by_case=not measure.is_of_lattice, measure=measure.name)
+        self._add(name, table, repeated_rows, given, by_case=any("case" in row for row in rows), measure=measure.name)
 
     def _add_note(self, measure: Measure, row: Row, note: Notice) -> None:
         cells = {"note": note.text, "note_code": note.code, "needs_attention": note.needs_attention}

@@ -113,6 +113,7 @@ def _speed(t: Array, distance: Array) -> float | None:
         "speed_in": "speed before the first meeting",
         "speed_out": "speed after the last meeting",
     },
+    kinds={"outcome": "word", "meetings": "count"},
     check=_check,
     notices=_notices,
     considers=("force", "ends"),

@@ -57,10 +57,12 @@ class Measure:
 
     function: Callable[..., Any]
     # The arguments before the options. `run` is the stored Dataset, `spec` its RunSpec, and `errors` its Errors or
-    # None. A measure that takes `lattice` alone gets the unforced Lattice, once for each scheme and spacing. One that
-    # also needs the problem takes `spec`, and finds both `spec.method.lattice` and `spec.problem` there.
+    # None. A measure that takes `lattice` first gets the unforced Lattice, once for each scheme and spacing. If it
+    # takes `problem` too, it is called once for each force as well, and may read nothing else of the Problem.
     takes: tuple[str, ...] = ("run",)
     columns: Mapping[str, str] = field(default_factory=dict)  # of measures.csv, with their labels
+    # Those that hold no plain numbers, each as "word", "count" or "truth". `find` needs no comparison for them.
+    kinds: Mapping[str, str] = field(default_factory=dict)
     tables: Mapping[str, Table] = field(default_factory=dict)
     charts: tuple[Chart, ...] = ()
     check: Callable[[list[Any], Options], None] | None = None  # of the study's RunSpecs; raises InputError
@@ -86,8 +88,8 @@ class Measure:
 
     @property
     def is_of_lattice(self) -> bool:
-        """Whether the measure depends on the lattice alone, so that all runs on one lattice share its result."""
-        return self.takes == ("lattice",)
+        """Whether the measure needs no run, so that all runs on one lattice, under one force, share its result."""
+        return self.takes[:1] == ("lattice",)
 
 
 def measure(function: Callable[..., Any] | None = None, /, **declared: Any) -> Any:

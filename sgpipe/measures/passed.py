@@ -90,7 +90,13 @@ def _starts_for_an_end(mark: float, track: Track, spec: RunSpec) -> bool:
     return bool((away * track.velocity > 0).all())
 
 
-@measure(takes=("run", "spec"), columns={"passed": "the kink passed"}, check=_check, considers=("force", "ends"))
+@measure(
+    takes=("run", "spec"),
+    columns={"passed": "the kink passed"},
+    kinds={"passed": "truth"},
+    check=_check,
+    considers=("force", "ends"),
+)
 def passed(run: Any, spec: RunSpec, mark: Mark = None) -> bool | None:
     """Whether the kink ends on the other side of `mark` from where it began, in runs with a winding of ±1.
 

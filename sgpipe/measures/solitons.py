@@ -99,6 +99,7 @@ def _either_way(rows: Any) -> tuple[float, float]:
         "radiation_energy": "energy in radiation",
         "faint_energy": "energy in faint breathers",
     },
+    kinds={"soliton_content": "word", "kinks": "count", "antikinks": "count", "breathers": "count"},
     tables={
         "solitons": Table(
             (
