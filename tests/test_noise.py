@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import sgpipe
+from sgpipe.integrators.noise import Bath
 from sgpipe.integrators.start import initial_state
 from sgpipe.runs.solve import read_run
 from sgpipe.support.errors import Mismatch
@@ -45,7 +46,7 @@ def test_the_seed_alone_fixes_the_noise(ends):
     assert np.abs(first - last(force=BATH | {"seed": 1})).max() > 0.1
 
 
-@pytest.mark.parametrize("integrator", ["gauss", "verlet", "dop853"])
+@pytest.mark.parametrize("integrator", ["gauss", "verlet", "splitting", "dop853"])
 def test_a_restart_changes_no_bit(integrator):
     setting = {"length": 16, "t_end": 9, "force": BATH | {"bias": "0.1*sin(t)"}, "ends": "fixed"}
     spec = read_run("finite-difference", VACUUM, 0.5, setting | {"time": {"step": 0.1, "integrator": integrator}})
@@ -77,3 +78,31 @@ def test_mistakes_with_noise(more, words):
 def test_noise_is_refused_where_it_would_not_be_thermal(scheme):
     with pytest.raises(Mismatch, match="thermal noise needs equations"):
         sgpipe.solve(scheme, VACUUM, **SHORT)
+
+
+# u at three sites and the work at t = 30, as release 0.2 gave them.
+@pytest.mark.parametrize(
+    ("force", "more", "expected"),
+    [
+        ({"damping": 0.3, "seed": 7}, {}, [-0.0588573023477, 0.088072698444, -0.144157050953, -9.57530933441]),
+        (
+            {"damping": "0.3 + 0.2*sin(t)", "bias": "0.1*cos(t)"},
+            {"ends": "fixed"},
+            [-0.229468680495, -0.554380509009, -0.10253878106, -8.65369686449],
+        ),
+    ],
+)
+def test_a_seed_keeps_its_path_from_release_to_release(force, more, expected):
+    keys = {"spacing": 0.5, "length": 32, "t_end": 30, "snapshots": 2, "time": {"integrator": "verlet", "step": 0.1}}
+    case = {"kind": "breather", "frequency": 0.6, "phase": 1}
+    run = sgpipe.solve("finite-difference", case, force=force | {"temperature": 0.05}, **keys, **more)
+    assert [*run.u.values[-1, [3, 20, 41]], run.work.values[-1]] == pytest.approx(expected, rel=1e-9)
+
+
+def test_the_normals_are_those_of_philox_for_a_key_of_128_bits():
+    setting = {"length": 16, "t_end": 9, "force": BATH, "time": {"step": 0.1}}
+    system, key = read_run("finite-difference", VACUUM, 0.5, setting).method.system(), 2**128 - 12345
+    system.forcing.force = system.forcing.force.model_copy(update={"seed": key})
+    kept, shoves = Bath(system, 0.1).halves(5, 3)
+    normals = np.random.Generator(np.random.Philox(key=key, counter=[0, 0, 0, 7])).standard_normal((2, 32))
+    assert shoves[2] == pytest.approx(normals * np.sqrt((1 - kept**2) * BATH["temperature"] / 0.5))

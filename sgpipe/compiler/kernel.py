@@ -32,6 +32,7 @@ class Kernel:
         self._graph = graph = Graph(expressions)
         leading = map(Source, range(fields)) if isinstance(fields, int) else fields
         self.rows = list(dict.fromkeys([*leading, *graph.sources]))
+        self.reads = graph.sources
         self.outputs = len(graph.outputs)
         self.reach = graph.reach
         source = KernelSource(graph, self.rows)
@@ -102,6 +103,7 @@ class Kernels:
     def __init__(self, traced: Traced) -> None:
         self._traced = traced
         self._fields = len(traced.fields)
+        self._rows_of_right = list(dict.fromkeys([*map(Source, range(self._fields)), *traced.right.sources]))
 
     def compile(self) -> None:
         """Fill the cache with the kernels that observe a run. Its method prepares those that step it."""
@@ -120,6 +122,12 @@ class Kernels:
         return Kernel(self._traced.right.outputs, self._fields)
 
     @cached_property
+    def acceleration(self) -> Kernel:
+        """The F of equations that split as u′ = v, v′ = F(u, t) − γ(x) v. It reads the rows of `right`."""
+        assert self._traced.split
+        return Kernel([self._traced.split.acceleration], self._rows_of_right)
+
+    @cached_property
     def observables(self) -> Kernel:
         """The kernel for u_t, the densities of the invariants, and what should stay positive under a force."""
         traced = self._traced
@@ -128,8 +136,8 @@ class Kernels:
     @cached_property
     def power(self) -> Kernel:
         """The density of a force's power. It reads the rows of `right`."""
-        kernel = Kernel([self._traced.power], self.right.rows)
-        if kernel.rows != self.right.rows:
+        kernel = Kernel([self._traced.power], self._rows_of_right)
+        if kernel.rows != self._rows_of_right:
             raise mistake_in(self._traced.scheme, "equations", "`conjugate` may read only what the equations read")
         return kernel
 

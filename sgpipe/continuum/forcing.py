@@ -154,7 +154,8 @@ class Forcing:
         self._damping = Graph([damping])
         self.is_damped = not _is_zero(damping)
         undamped = _on_the_whole_ring(bias, extra, domain, mirror)
-        self.reads_velocity = "u_t" in _symbols_in(extra) or (self.is_damped and not force.temperature)
+        self.extra_reads_velocity = "u_t" in _symbols_in(extra)
+        self.reads_velocity = self.extra_reads_velocity or (self.is_damped and not force.temperature)
         # With noise, the damping acts beside it, between the steps.
         self._whole = _limited(undamped - (0.0 if force.temperature else damping) * u_t)
 

@@ -19,6 +19,7 @@ from sgpipe.support import limits
 _NEGLIGIBLE = 50.0  # a term this many e-folds below the largest is lost in rounding
 _GROWTH = 100.0  # e-folds by which a term may change between the middle and the end of a stretch
 _POINTS_AT_ONCE = 4096
+_FEW_TERMS = 4096  # at all points together; so few are cheaper to take one by one than in stretches
 
 
 class Soliton(NamedTuple):
@@ -162,7 +163,11 @@ class Solitons:
         """
         x = np.asarray(x, float)
         offset, slope = self._log_weights + _subset_sums(origin), _subset_sums(self.k)
-        factors = [1] if rates is None else [1, _subset_sums(rates)]
+        factors: list[Any] = [1] if rates is None else [1, _subset_sums(rates)]
+        if len(slope) * len(x) <= _FEW_TERMS:
+            exponents = offset[:, None] + slope[:, None] * x
+            terms = np.exp(exponents - exponents.real.max(axis=0))
+            return np.array([terms.sum(axis=0), *(factor @ terms for factor in factors[1:])])
         result = np.empty((len(factors), len(x)), complex)
         for points in _stretches(x, 2 * _GROWTH / self.k.real.sum()):
             result[:, points] = _exponential_sum(x[points], offset, slope, factors)
@@ -189,9 +194,9 @@ class Solitons:
 
 def _subset_sums(values: Array) -> Array:
     """Return the sum of every subset of the values. Bit j of the index says whether value j is in the subset."""
-    sums = np.zeros(1, complex)
-    for value in values:
-        sums = np.concatenate([sums, sums + value])
+    sums = np.zeros(1 << len(values), complex)
+    for j, value in enumerate(values.tolist()):
+        np.add(sums[: 1 << j], value, out=sums[1 << j : 2 << j])
     return sums
 
 

@@ -7,13 +7,18 @@ from typing import ClassVar
 
 import numpy as np
 
+from sgpipe.continuum.forcing import Forcing
 from sgpipe.continuum.ring import Array
-from sgpipe.integrators.system import Observation, System
+from sgpipe.integrators.system import Observation, Sample, System
 from sgpipe.schemes.definition.lattice import Lattice
+from sgpipe.schemes.definition.traced import Traced
 from sgpipe.support.errors import Notice
 from sgpipe.support.plugins import modules_of
 
 __all__ = ["Integrator", "Observation", "Stepper", "integrators"]
+
+# The cost of a step at one site, fitted to the built-in schemes on a workstation and good to about a factor of 3.
+IMPLICIT_SECONDS, _SECONDS_PER_OPERATION = 8e-8, 2.5e-9
 
 
 class Stepper:
@@ -25,7 +30,7 @@ class Stepper:
     steps_taken = 0
     iterations = 0
     work = 0.0  # that a force has done on the whole ring
-    reach = 0  # the last steps before a stop, which `observe` takes itself
+    reach = 0  # the last steps before a stop, which `sample` takes itself
     levels = 1  # the time levels that one step passes through
 
     @property
@@ -36,18 +41,32 @@ class Stepper:
         """Take this many steps. If that fails, raise Breakdown; `steps_taken` then says how far it came."""
         raise NotImplementedError
 
+    def advance_in_bath(self, kept: Array, shoves: Array) -> None:
+        """Take a step for each pair of rows that `Bath.halves` gave: one acts on v before it, and one after it."""
+        for kept_in_step, shoves_in_step in zip(np.broadcast_to(kept, shoves.shape), shoves, strict=True):
+            self._relax(kept_in_step[0], shoves_in_step[0])
+            self.advance(1)
+            self._relax(kept_in_step[1], shoves_in_step[1])
+
+    def _relax(self, kept: Array, shoves: Array) -> None:
+        v = self.state[1]
+        change = kept * v + shoves - v
+        self.work += self.system.lattice.dx * float(((v + change / 2) * change).sum())
+        v += change
+
     def settle(self) -> None:
         """Meet the constraints of a singular M. The steps see only M y, so this changes none of them."""
-        if self.steps_taken:
+        if self.steps_taken and self.system.has_constraints:
             self.state[:] = self.system.project(self.state, self.time)
 
-    def observe(self, position: float, fields: bool) -> Observation:
-        """Return the fields and invariants at a time that is given in steps, and that never decreases.
-
-        Without `fields`, only the invariants are wanted.
-        """
+    def sample(self, position: float) -> Sample:
+        """Return all that is needed to observe a time that is given in steps, and that never decreases."""
         self.settle()
-        return self.system.observe(self.state, self.time, self.work)
+        return Sample(self.time, self.state.copy(), self.work)
+
+    def observe(self, position: float, fields: bool = True) -> Observation:
+        """Take a sample, and return what it shows."""
+        return next(self.system.observe([self.sample(position)]))
 
     def states(self) -> list[Array]:
         """Return every time level that the next step reads, as views that may be changed in place."""
@@ -76,7 +95,6 @@ class Integrator(Stepper):
     orders: ClassVar[tuple[int, ...]]  # the default first
     stable_phase: ClassVar[float] = math.inf  # the largest ω · step at which a linear wave does not grow
     takes_force: ClassVar[bool] = False  # it gives the equations their time, and adds up `work`
-    takes_damping: ClassVar[bool] = True  # and so any force that depends on u_t
 
     def __init__(self, system: System, state: Array, step: float, order: int, tolerance: float | None) -> None:
         """Start from a copy of `state`. An implicit method stops iterating at `tolerance`, or else at rounding."""
@@ -90,6 +108,16 @@ class Integrator(Stepper):
     @classmethod
     def require(cls, lattice: Lattice) -> None:
         """Raise Mismatch unless the method applies to this scheme."""
+
+    @classmethod
+    def require_force(cls, traced: Traced, forcing: Forcing) -> None:
+        """Raise Mismatch unless the method, which `takes_force`, applies to this one. `traced` holds it."""
+
+    @classmethod
+    def seconds_per_site_step(cls, traced: Traced, order: int, is_forced: bool) -> float:
+        """Return the likely cost of one step at one site."""
+        seconds = IMPLICIT_SECONDS + _SECONDS_PER_OPERATION * len(traced.right.nodes)
+        return seconds * ((1 if traced.is_local else 6) / (10 if cls.stable_phase < math.inf else 1))
 
     @classmethod
     def prepare(cls, system: System) -> None:

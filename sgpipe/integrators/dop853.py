@@ -46,6 +46,7 @@ class Dop853(Integrator):
     def prepare(cls, system: System) -> None:
         import scipy.integrate  # noqa: F401
 
+        _ = system.kernels.right
         if system.forcing:
             _ = system.kernels.power
 

@@ -114,6 +114,7 @@ class Gauss(Integrator):
 
     @classmethod
     def prepare(cls, system: System) -> None:
+        _ = system.kernels.right
         _ = _loop(), system.lattice.mass, system.lattice.jacobian, [gauss_tableau(order // 2) for order in cls.orders]
         if system.forcing:
             _ = system.kernels.power

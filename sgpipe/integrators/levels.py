@@ -11,9 +11,9 @@ from sgpipe.compiler.kernel import Kernel, kernels_of
 from sgpipe.compiler.layout import NEGLIGIBLE
 from sgpipe.compiler.native import Callback
 from sgpipe.continuum.ring import Array, Data
-from sgpipe.integrators.base import Observation, Stepper
+from sgpipe.integrators.base import Stepper
 from sgpipe.integrators.loops import plans as slot
-from sgpipe.integrators.system import Breakdown, System
+from sgpipe.integrators.system import Breakdown, Sample, System
 from sgpipe.schemes.definition.calculus import dt, levels_in
 from sgpipe.schemes.definition.families import Sampled
 from sgpipe.schemes.definition.forms import lattice_of
@@ -203,11 +203,11 @@ class Levels(Stepper):
                 self.system.check(self._levels[-2])
                 raise Breakdown("Newton's method found no next level; take a shorter step", "no-convergence")
 
-    def observe(self, position: float, fields: bool) -> Observation:
+    def sample(self, position: float) -> Sample:
         kernel = self.system.kernels.observables
         outputs = kernel(self._padded(kernel.rows, kernel.reach, self._now), self._constants_at(kernel, self.time))
         state = np.concatenate([*self._levels[self._now : -1], *self._levels[: self._now]])  # the present first
-        return self.system.observation(state, self.time, self.work, outputs)
+        return Sample(self.time, state, self.work, outputs)
 
     def states(self) -> list[Array]:
         return list(self._levels[:-1])

@@ -16,7 +16,7 @@ import numpy as np
 from sgpipe.continuum.forcing import Forcing
 from sgpipe.continuum.problem import ExpectedOrder, Problem
 from sgpipe.continuum.ring import Array
-from sgpipe.integrators.base import Stepper
+from sgpipe.integrators.base import IMPLICIT_SECONDS, Stepper
 from sgpipe.integrators.levels import Levels
 from sgpipe.integrators.settings import Time, steps_in
 from sgpipe.integrators.stability import forced_stability_limit, sampled_waves, stability_limit
@@ -33,8 +33,7 @@ from sgpipe.support.errors import InputError, Mismatch, Notice
 _FIRST_STEP = 0.25  # of a search
 _LEVEL_KEYS = ("tolerance", "step", "courant", "estimate")  # the keys of `time` that a scheme with a `step` reads
 _TRIED_COURANTS = (0.5, 1, 2, 4, 8, 16)
-# The cost of a step at one site, fitted to the built-in schemes on a workstation and good to about a factor of 3.
-_IMPLICIT_SECONDS, _SECONDS_PER_OPERATION = 8e-8, 2.5e-9
+_WORTHWHILE_GAIN = 4  # by which another integrator must be cheaper to be suggested
 _UNDAMPED = Notice(
     "doubler-undamped",
     "on this lattice damping fades towards the shortest waves, as cos²(k·spacing/2), in absorbing layers too",
@@ -151,6 +150,10 @@ class Method(ABC):
     @abstractmethod
     def seconds_per_site_step(self) -> float:
         """The likely cost of one step at one site. It is the same on every machine, since it shapes the batches."""
+
+    def cheaper_time(self) -> dict[str, Any] | None:
+        """Return keys to lay over `time` with which this run is accepted and likely much cheaper, if there are any."""
+        return None
 
     # What names the method, and what it can be compared with.
 
@@ -280,9 +283,23 @@ class Integrated(Method):
 
     @property
     def seconds_per_site_step(self) -> float:
-        traced = self.lattice.traced
-        seconds = _IMPLICIT_SECONDS + _SECONDS_PER_OPERATION * len(traced.right.nodes)
-        return seconds * ((1 if traced.is_local else 6) / (10 if self._is_explicit else 1))
+        time = self.time
+        return time.integrator_class.seconds_per_site_step(
+            self.lattice.traced, time.integrator_order, self.problem.is_forced
+        )
+
+    def cheaper_time(self) -> dict[str, Any] | None:
+        if self.time.integrator_class.stable_phase < math.inf or self.problem.is_stochastic:
+            return None  # one is chosen for its own sake, and with the other the noise costs more than the steps
+        keys = {"integrator": "splitting", "order": 6}
+        given = {key: getattr(self.time, key) for key in _LEVEL_KEYS}
+        other = Integrated(self.scheme, self.parameters, Time.read(given | keys), self.problem, self.sites)
+        try:
+            other.check()
+        except InputError:
+            return None
+        costs = [method.seconds_per_site_step * method.expected_steps() for method in (self, other)]
+        return keys if costs[0] > _WORTHWHILE_GAIN * costs[1] else None
 
     def fair_rivals(self, others: Sequence[Method]) -> list[Method]:
         if any(other.owns_time_error for other in others):
@@ -290,7 +307,6 @@ class Integrated(Method):
         return [other for other in others if other.time == self.time]
 
     def prepare(self, system: System) -> None:
-        _ = system.kernels.right
         if not system.traced.is_explicit:
             _ = system.kernels.right_change
         self.time.integrator_class.prepare(system)
@@ -310,8 +326,7 @@ class Integrated(Method):
         integrator = self.time.integrator_class
         if not integrator.takes_force:
             raise Mismatch(f"{integrator.name} takes no force; use gauss", code="integrator")
-        if forcing.reads_velocity and not integrator.takes_damping:
-            raise Mismatch(f"{integrator.name} takes no damping, nor any force in u_t; use gauss", code="integrator")
+        integrator.require_force(trace(self.scheme, self.parameters, forcing.shape), forcing)
         if self.problem.is_stochastic:
             self._check_noise()
 
@@ -341,7 +356,7 @@ class _BetweenLevels(Method):
 
     @property
     def seconds_per_site_step(self) -> float:
-        return _IMPLICIT_SECONDS / 4
+        return IMPLICIT_SECONDS / 4
 
     def has_felt_another_force(self, stored: dict[str, Any]) -> bool:
         return not self.problem.has_same_force_as(stored)

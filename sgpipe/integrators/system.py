@@ -1,7 +1,7 @@
 """A lattice on a ring of N sites: its right side, its constraints and its rates of change."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -28,17 +28,25 @@ class Breakdown(Exception):
         self.code = code
 
 
-class Observation(NamedTuple):
-    """What a stepper reports when the march stops to look."""
+class Sample(NamedTuple):
+    """What a stepper hands over when the march stops to look. It stays as it is when the stepper goes on."""
 
     t: float
     state: Array  # of the whole ring, at that time
+    work: float  # that a force has done on the whole ring
+    observables: Array | None = None  # the outputs of `kernels.observables`, if the state alone does not give them
+    fields: tuple[Array, Array] | None = None  # u and u_t, if they are interpolated in time
+    error: float | None = None  # of interpolating
+    seconds: float = 0.0  # of the steps that sampling took
+
+
+class Observation(NamedTuple):
+    """What a sample shows."""
+
     u: Array  # as it is stored: on the user's domain, and interpolated in time if need be
     u_t: Array
     sums: dict[str, float]  # the invariants, and the work of a force
-    error: float | None = None  # of interpolating
-    notices: Sequence[Notice] = ()
-    seconds: float = 0.0  # of the steps that observing took
+    notices: Sequence[Notice]
 
 
 class System:
@@ -117,10 +125,13 @@ class System:
     def padded_rows(
         self, rows: list[Source], reach: int, state: Array, rates: Array | None = None, t: float = 0.0
     ) -> Array:
-        """Return the rows that a kernel reads, each continued round the ring by `reach` sites on both sides."""
+        """Return the rows that a kernel reads, each continued round the ring by `reach` sites on both sides.
+
+        If the `rates` are given or not needed, there may be several states along an axis before that of the sites.
+        """
         if rates is None and any(row.rate for row in rows):
             rates = self.rates(state, t)
-        padded = np.empty((len(rows), self.sites + 2 * reach))
+        padded = np.empty((len(rows), *state.shape[1:-1], self.sites + 2 * reach))
         for target, row in zip(padded, rows, strict=True):
             values = rates[row.field] if row.rate and rates is not None else state[row.field]
             winding = 0 if row.rate else self.windings[row.field]
@@ -128,37 +139,69 @@ class System:
                 values, winding = self.profile(row), 0
             elif row.fourier_order:
                 values, winding = self.fourier_derivative(row, values, winding), 0
-            target[reach : reach + self.sites] = values
+            target[..., reach : reach + self.sites] = values
             if reach:
-                target[:reach] = values[-reach:] - 2 * np.pi * winding
-                target[-reach:] = values[:reach] + 2 * np.pi * winding
+                target[..., :reach] = values[..., -reach:] - 2 * np.pi * winding
+                target[..., -reach:] = values[..., :reach] + 2 * np.pi * winding
         return padded
 
-    def observe(self, state: Array, t: float, work: float) -> Observation:
-        """Return u, u_t and the invariants of a state. `work` is what the force has done on the whole ring."""
-        return self.observation(state, t, work, self.evaluate(self.kernels.observables, state, t=t))
+    def observe(self, samples: Sequence[Sample]) -> Iterator[Observation]:
+        """Yield what each sample of one stepper shows, and raise Breakdown at the first that shows no finite numbers.
 
-    def observation(self, state: Array, t: float, work: float, observables: Array) -> Observation:
-        """Do what `observe` does, given the outputs of `kernels.observables`."""
-        dx, u, (u_t, *rows) = self.lattice.dx, state[0], observables
-        sums = {name: float(row.sum()) * dx for name, row in zip(self.traced.invariants, rows, strict=False)}
-        limits = zip(self.traced.force_limits, rows[len(sums) :], strict=False)
-        notices = [notice for notice, row in limits if not row.min() > 0]
-        u_x = slope(u, self.sites * dx, self.winding)
-        sums["continuum_energy"] = float(self.lattice.frame.energy_density(u, u_t, u_x).sum()) * dx
-        if self.forcing:
-            sums["work"] = work
-        if not math.isfinite(sum(sums.values()) + u_t.sum()):
-            self.check(state)
-            if notices:
-                raise Breakdown(notices[0].text, notices[0].code)
-            raise Breakdown("u_t or an invariant is no longer a finite number", "not-finite")
-        if self.mirror:
-            u, u_t = self.mirror.segment_of(u), u_t[: self.sites // self.mirror.copies + 1]
-            lifted = self.mirror.lift_energy(u)
-            # An end takes up momentum, and that of the images cancels it.
-            sums = {name: value / self.mirror.copies + lifted for name, value in sums.items() if name != "momentum"}
-        return Observation(t, state, u, u_t, sums, notices=notices)
+        They are worked out together, since on a small ring a call of numpy costs more than its arithmetic.
+        """
+        states = np.array([sample.state for sample in samples]).swapaxes(0, 1)
+        try:
+            observables = self._observables(samples, states)
+        except Breakdown:
+            if len(samples) == 1:
+                raise
+            for sample in samples:  # to find which one it is
+                yield from self.observe([sample])
+            return
+        dx, names, u, u_t = self.lattice.dx, [*self.traced.invariants, "continuum_energy"], states[0], observables[0]
+        with np.errstate(all="ignore"):
+            u_x = slope(u, self.sites * dx, self.winding)
+            continuum = self.lattice.frame.energy_density(u, u_t, u_x).sum(axis=-1)
+            totals = np.vstack([observables[: len(names)].sum(axis=-1), continuum]) * dx  # that of u_t first
+        limits = self.traced.force_limits
+        are_within = (observables[len(names) :].min(axis=-1) > 0).T.tolist()
+        for index, (sample, (rate, *values)) in enumerate(zip(samples, totals.T.tolist(), strict=True)):
+            sums = dict(zip(names, values, strict=True))
+            if self.forcing:
+                sums["work"] = sample.work
+            notices = [one for one, holds in zip(limits, are_within[index], strict=True) if not holds] if limits else []
+            if not math.isfinite(sum(sums.values()) + rate):
+                self.check(sample.state)
+                if notices:
+                    raise Breakdown(notices[0].text, notices[0].code)
+                raise Breakdown("u_t or an invariant is no longer a finite number", "not-finite")
+            fields = u[index], u_t[index]
+            if mirror := self.mirror:
+                fields = mirror.segment_of(u[index]), u_t[index, : self.sites // mirror.copies + 1]
+                lifted = mirror.lift_energy(fields[0])
+                # An end takes up momentum, and that of the images cancels it.
+                sums = {name: value / mirror.copies + lifted for name, value in sums.items() if name != "momentum"}
+            shown = sample.fields or fields
+            yield Observation(shown[0], shown[1], sums, notices)
+
+    def _observables(self, samples: Sequence[Sample], states: Array) -> Array:
+        """Return the outputs of `kernels.observables` by output, sample and site. `states` has its axes likewise."""
+        if samples[0].observables is not None:
+            return np.array([sample.observables for sample in samples]).swapaxes(0, 1)
+        kernel, count, rates = self.kernels.observables, len(samples), None
+        if any(row.rate for row in kernel.rows):
+            rates = np.stack([self.rates(sample.state, sample.t) for sample in samples], axis=1)
+        inputs = self.padded_rows(kernel.rows, kernel.reach, states, rates)
+        constants = self.constants(kernel, t=np.array([sample.t for sample in samples]))
+        outputs, width, size = np.empty((kernel.outputs, count, self.sites)), inputs.shape[-1], inputs.itemsize
+        source, target, numbers = inputs.ctypes.data + kernel.reach * size, outputs.ctypes.data, constants.ctypes.data
+        advance = constants.strides[0] if kernel.reads_time else 0
+        # One call for each, so that no last bit depends on which samples come together.
+        for index in range(count):
+            rows = source + index * width * size, count * width, target + index * self.sites * size, count * self.sites
+            kernel.function(*rows, self.sites, numbers + index * advance)
+        return outputs
 
     def work_at_start(self, state: Array) -> float:
         """Return the value at which a stepper's `work` must start, so that the observed work starts at 0."""
@@ -212,7 +255,11 @@ class System:
         """The kernel of M on this ring, which holds a sawtooth only if N is even."""
         return [wave for wave in self._null_waves if wave[0] ** self.sites == 1]
 
-    @property
+    @cached_property
+    def has_constraints(self) -> bool:
+        return bool(self._null_vectors)
+
+    @cached_property
     def is_singular_on_sawtooth(self) -> bool:
         """Whether M vanishes on the shortest wave, so that frequencies near it have no bound."""
         return any(sign == -1 for sign, _, _ in self._null_waves)
@@ -248,7 +295,7 @@ class System:
 
     def project(self, state: Array, t: float = 0.0) -> Array:
         """Move along the kernel of M until the constraints e·f(y) = 0 hold, by Newton's method."""
-        if not self._null_vectors:
+        if not self.has_constraints:
             return state
         for _ in range(50):
             defect = self._constrained_part(self.right(state, t))
@@ -318,7 +365,7 @@ class System:
     def check(self, state: Array) -> None:
         """Raise Breakdown, with the cause, unless the scheme is defined at this state."""
         traced = self.lattice.traced
-        if not np.isfinite(state).all() or np.abs(state).max() > 1e9:
+        if not np.abs(state).max() <= 1e9:  # true for NaN too
             raise Breakdown("the solution overflowed", "overflow")
         if self.smallest_radicand(state) < 0:
             cause = "a number under a square root is negative: the data are too steep for this spacing"
@@ -331,4 +378,6 @@ class System:
     def smallest_radicand(self, state: Array) -> float:
         """Return the smallest number under a square root in the equations, or infinity if they have none."""
         graph = self.lattice.traced.radicands
+        if not graph.outputs:
+            return np.inf
         return min((float(v.min()) for v in self.interpret(graph, state)), default=np.inf)

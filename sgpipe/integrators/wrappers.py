@@ -3,18 +3,19 @@
 import math
 from collections import deque
 from collections.abc import Mapping
-from functools import cached_property
 from time import thread_time
 from typing import cast
 
 import numpy as np
 
-from sgpipe.continuum.forcing import Forcing
 from sgpipe.continuum.ring import Array, lagrange_weights
-from sgpipe.integrators.base import Observation, Stepper
+from sgpipe.integrators.base import Stepper
+from sgpipe.integrators.noise import Bath
+from sgpipe.integrators.system import Sample
 from sgpipe.schemes.definition.level_traced import LevelTraced
 from sgpipe.support.errors import Notice
 
+_NOISY_SITE_STEPS = 16384  # whose noise is drawn at once, and stays in the processor's cache
 _SYMMETRISE_EVERY = 4.0  # of time; the fastest instability of the equation grows by e⁴ in it
 _TOLERATED_GAP = 0.02  # of spacing^order, which is about the lattice's own error
 _INTERPOLATED_STATES = 10  # half of them on each side
@@ -54,8 +55,8 @@ class Wrapper(Stepper):
     def settle(self) -> None:
         self.inner.settle()
 
-    def observe(self, position: float, fields: bool) -> Observation:
-        return self.inner.observe(position, fields)
+    def sample(self, position: float) -> Sample:
+        return self.inner.sample(position)
 
     def states(self) -> list[Array]:
         return self.inner.states()
@@ -71,66 +72,16 @@ class Wrapper(Stepper):
 
 
 class Thermal(Wrapper):
-    """Adds half a step of damping and noise on each side of an integrator's steps for u′ = v, v′ = F(u).
+    """Adds half a step of damping and noise on each side of an integrator's steps for u′ = v, v′ = F(u)."""
 
-    Those halves are solved exactly, and each part keeps exp(−E/T), so splitting adds no error in equilibrium.
-    """
+    def __init__(self, inner: Stepper) -> None:
+        super().__init__(inner)
+        self._bath = Bath(self.system, self.step)
 
     def advance(self, steps: int) -> None:
-        for _ in range(steps):
-            t, (first, second) = self.time, self._normals()
-            self._relax(t + self.step / 4, first)
-            self.inner.advance(1)
-            self._relax(t + 3 * self.step / 4, second)
-
-    @cached_property
-    def _forcing(self) -> Forcing:
-        assert self.system.forcing
-        return self.system.forcing
-
-    @cached_property
-    def _places(self) -> dict[str, Array]:
-        return self._forcing.places(self.system.x)
-
-    @cached_property
-    def _generator(self) -> tuple[np.random.Generator, dict]:
-        bits = np.random.Philox(key=self._forcing.force.seed)
-        return np.random.Generator(bits), dict(bits.state)
-
-    def _normals(self) -> Array:
-        """Draw the two rows of normal numbers for the next step.
-
-        They depend on the seed and the number of the step alone, so snapshots and restarts change nothing.
-        """
-        generator, state = self._generator
-        state["state"]["counter"][-1] = self.steps_taken
-        generator.bit_generator.state = state
-        if not self.system.mirror:
-            return generator.standard_normal((2, self.system.sites))
-        index, factor = self._images
-        return generator.standard_normal((2, index.max() + 1))[:, index] * factor
-
-    @cached_property
-    def _images(self) -> tuple[Array, Array]:
-        """Each site's place on the segment, and its factor: √2 on a free end, whose cell is half as wide."""
-        places = self._places
-        index = np.round((places["x"] - self.system.x[0]) / self.system.lattice.dx).astype(int)
-        return index, places["sign"] * np.where(places["slope_sign"], 1, 2**0.5)
-
-    def _factors(self, t: float) -> tuple[Array, Array]:
-        """Return the share of v that half a step of damping keeps, and the size of the noise that it adds."""
-        rate = np.maximum(self._forcing.damping(self._places, t), 0) * self.step
-        return np.exp(-rate / 2), np.sqrt(-np.expm1(-rate) * self._forcing.force.temperature / self.system.lattice.dx)
-
-    @cached_property
-    def _steady_factors(self) -> tuple[Array, Array] | None:
-        return None if self._forcing.damping_changes else self._factors(0.0)
-
-    def _relax(self, t: float, normals: Array) -> None:
-        (kept, size), v = self._steady_factors or self._factors(t), self.state[1]
-        change = kept * v + size * normals - v
-        self.inner.work += self.system.lattice.dx * float(((v + change / 2) * change).sum())
-        v += change
+        most = math.ceil(_NOISY_SITE_STEPS / self.system.sites)
+        for done in range(0, steps, most):
+            self.inner.advance_in_bath(*self._bath.halves(self.steps_taken, min(steps - done, most)))
 
 
 class Symmetric(Wrapper):
@@ -193,7 +144,7 @@ class Interpolated(Wrapper):
         first = first if self._backward else max(first, 0)
         return range(first, first + _INTERPOLATED_STATES)
 
-    def observe(self, position: float, fields: bool) -> Observation:
+    def sample(self, position: float) -> Sample:
         system, nodes, started = self.system, self._nodes(position), thread_time()
         while self.steps_taken < nodes[-1]:
             self.advance(1)
@@ -203,10 +154,10 @@ class Interpolated(Wrapper):
             assert self._backward
             held[index] = np.array(system.interpret(self._backward, held[index + 1][0])), 0.0
         nearest = round(position)
-        seen = system.observe(held[nearest][0], nearest * self.step, held[nearest][1])
+        sample = Sample(nearest * self.step, held[nearest][0].copy(), held[nearest][1], seconds=seconds)
         if len(nodes) == 1:
-            return seen._replace(error=0.0, seconds=seconds)
-        around = [system.observe(held[index][0], index * self.step, 0.0) for index in nodes]
+            return sample._replace(error=0.0)
+        around = list(system.observe([Sample(index * self.step, held[index][0], 0.0) for index in nodes]))
         u, u_t, distances = (
             np.array([s.u for s in around]),
             np.array([s.u_t for s in around]),
@@ -216,7 +167,7 @@ class Interpolated(Wrapper):
         # The error is the change on leaving out the two farthest.
         near = np.abs(distances).argsort()[:-2]
         error = 2 * float(np.abs(weights @ u - lagrange_weights(distances[near], 0.0) @ u[near]).max())
-        return seen._replace(u=weights @ u, u_t=weights @ u_t, error=error, seconds=seconds)
+        return sample._replace(fields=(weights @ u, weights @ u_t), error=error)
 
     def save(self) -> dict[str, Array]:
         states, works = zip(*self._before, strict=True) if self._before else ((), ())

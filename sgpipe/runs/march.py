@@ -3,19 +3,24 @@
 The march stops at each snapshot, and at uneven times between them to sample the invariants. A second stepper, the
 companion, goes along at half the step, and the distance between the two gives the time error. The stops depend on the
 run alone, never on the clock, so a march that is taken up from a checkpoint makes the same calls as an unbroken one.
+
+At a stop the march only takes a sample of the state. It observes many samples at once, and before it saves anything.
 """
 
 import math
+import sys
 from collections.abc import Callable
 from contextlib import suppress
+from functools import lru_cache
 from time import thread_time
+from typing import NamedTuple
 
 import numpy as np
 
 from sgpipe.compiler import native
 from sgpipe.continuum.ring import Array
-from sgpipe.integrators.base import Observation, Stepper
-from sgpipe.integrators.system import EPSILON, Breakdown, System
+from sgpipe.integrators.base import Stepper
+from sgpipe.integrators.system import EPSILON, Breakdown, Observation, Sample, System
 from sgpipe.runs.history import Failure, History, add_prefix, select_prefix
 
 # Called wherever a march could be taken up again, with the time reached and a function that makes its history ready
@@ -24,6 +29,7 @@ OnReached = Callable[[float, Callable[[], None]], None]
 
 _SITE_STEPS_AT_ONCE = 3_000_000  # a compiled loop cannot be interrupted, so it gets about a second
 _STEPS_AT_ONCE = 1000  # with few sites, a step that calls back into Python costs more than its sites do
+_SITES_OBSERVED_AT_ONCE = 8192  # of all samples; larger arrays leave the processor's cache
 _ENOUGH_SAMPLES, _MOST_SAMPLES = 64, 512
 _FEWEST_STOPS = 24  # at fewer, a wave that holds the whole error can be in phase with the companion's by chance
 _GOLDEN = (5**0.5 - 1) / 2
@@ -35,6 +41,15 @@ _TIMING_SECONDS = 0.04  # the most that is spent on timing a run again
 _TIMINGS = 4
 # Off both axes, since the trace vanishes at each soliton's eigenvalue, and det L at some real λ.
 _SPECTRAL_PARAMETERS = (0.7 + 0.1j, 1.3 + 0.2j, 2.1 + 0.3j, 0.9 + 0.4j)
+
+
+class _Stop(NamedTuple):
+    """A stop that the march has made, and that is not yet in its history."""
+
+    position: float
+    is_snapshot: bool
+    sample: Sample
+    steps_taken: int
 
 
 class March:
@@ -52,6 +67,8 @@ class March:
         self._lax_drift = LaxDrift(system) if system.has_lax else None
         self._steppers: dict[str, Stepper] = {}
         self._moving: Stepper | None = None  # the one to blame for a breakdown
+        self._unobserved: list[_Stop] = []
+        self._sound_steps = sys.maxsize  # those before a breakdown that a sample has shown
 
     def run(self, error_limit: float = math.inf) -> History:
         """March until `t_end` or a breakdown, and return the history.
@@ -66,18 +83,22 @@ class March:
             for position, is_snapshot in self._stops():
                 if position > history.position:
                     self._go_to(position)
-                    self._record(position, is_snapshot)
-                    if (history.time_error or 0.0) > error_limit:
+                    self._take_sample(position, is_snapshot)
+                    if history.failure or (history.errors and history.errors[-1][1] > error_limit):
                         break
-                    self._on_reached(position * self._step, self._save_steppers)
+                    self._on_reached(position * self._step, self._complete_history)
             else:
                 history.is_finished = True
         except Breakdown as cause:
-            t = self._moving.steps_taken * self._moving.step if self._moving else 0.0
-            history.failure = Failure(t, cause.code, str(cause))
-            history.is_finished = True
-        self._save_steppers()
+            self._observe()  # a sample may show an earlier one
+            if not history.failure:
+                self._fail(self._moving.time if self._moving else 0.0, cause)
+        self._complete_history()
         return history
+
+    def _fail(self, t: float, cause: Breakdown) -> None:
+        self._history.failure = Failure(t, cause.code, str(cause))
+        self._history.is_finished = True
 
     def _begin(self) -> None:
         """Make the steppers, and put them where the history has left off."""
@@ -98,12 +119,17 @@ class March:
     def _new_stepper(self, step: float, tolerance: float | None) -> Stepper:
         return self._spec.method.stepper(self._system, self._start, step, tolerance)
 
-    def _save_steppers(self) -> None:
+    def _complete_history(self) -> None:
+        """Make the history ready to be saved or returned."""
+        self._observe()
         history = self._history
         for name, stepper in self._steppers.items():
             history.arrays |= add_prefix(name, stepper.save())
         if main := self._steppers.get("main"):
-            history.step, history.steps = self._step / main.levels, main.steps_taken * main.levels
+            history.step, history.steps = (
+                self._step / main.levels,
+                min(main.steps_taken, self._sound_steps) * main.levels,
+            )
             history.iterations = main.iterations
 
     def _stops(self) -> list[tuple[float, bool]]:
@@ -113,9 +139,7 @@ class March:
         # A sample costs about five steps, so they thin out once there are enough to tell a trend.
         enough = _ENOUGH_SAMPLES if self._spec.method.time.estimate else _ENOUGH_SAMPLES // 2
         wanted = max(_FEWEST_STOPS - len(snapshots), min(steps // 5, enough), steps // 25)
-        count = min(wanted, steps, _MOST_SAMPLES)
-        # Unevenly spaced, so that no period is aliased.
-        samples = (math.ceil((index + (index + 1) * _GOLDEN % 1) * steps / count) for index in range(count))
+        samples = _uneven_positions(steps, min(wanted, steps, _MOST_SAMPLES))
         is_snapshot = dict.fromkeys(samples, False) | dict.fromkeys(snapshots.tolist(), True)
         return sorted(is_snapshot.items())
 
@@ -130,7 +154,7 @@ class March:
                 # If it alone breaks down, the longer step has jumped over that, and what follows is no solution.
                 self._advance(companion, self._substeps * min(left, self._steps_at_once))
             if left > self._steps_at_once:
-                self._on_reached(main.steps_taken * self._step, self._save_steppers)
+                self._on_reached(main.steps_taken * self._step, self._complete_history)
 
     def _advance(self, stepper: Stepper, steps: int) -> None:
         self._moving = stepper
@@ -138,35 +162,53 @@ class March:
         if not np.abs(stepper.state).max() < 1e9:
             raise Breakdown("the solution overflowed", "overflow")
 
-    def _record(self, position: float, is_snapshot: bool) -> None:
-        """Add what is seen at this stop to the history.
-
-        All that can break down comes first, so that the history never holds half a stop.
-        """
+    def _take_sample(self, position: float, is_snapshot: bool) -> None:
+        """Keep a sample for later, and note the time error now, since the march may have to pause for it."""
         history, self._moving = self._history, self._main
-        seen = self._main.observe(position, is_snapshot)
-        values = dict(seen.sums)
-        if is_snapshot:
-            self._system.check(seen.state)
-            if self._lax_drift:
-                values["lax_drift"] = self._lax_drift(seen.state)
-        error = self._time_error(seen) if position else None
-        if is_snapshot:
+        if history.failure:  # found while saving a checkpoint
+            return
+        sample = self._main.sample(position)
+        error = self._time_error(sample) if position else None
+        if error is not None and (not history.errors or error > history.errors[-1][1]):
+            history.errors.append((sample.t, error))
+        history.seconds += sample.seconds
+        self._unobserved.append(_Stop(position, is_snapshot, sample, self._main.steps_taken))
+        if len(self._unobserved) * self._system.sites >= _SITES_OBSERVED_AT_ONCE:
+            self._observe()
+
+    def _observe(self) -> None:
+        """Add the samples that wait to the history. If one shows a breakdown, the history ends before it."""
+        history, stops, self._unobserved = self._history, self._unobserved, []
+        observations = self._system.observe([stop.sample for stop in stops])
+        for stop in stops:
+            try:
+                self._record(stop, next(observations))
+            except Breakdown as cause:
+                self._sound_steps = stop.steps_taken
+                history.errors = [(t, error) for t, error in history.errors if t < stop.sample.t]
+                self._fail(stop.steps_taken * self._main.step, cause)
+                return
+        for notice in self._main.notices() if stops else ():
+            history.add_notice(notice)
+
+    def _record(self, stop: _Stop, seen: Observation) -> None:
+        """Add a stop to the history. All that can break down comes first, so that it never holds half a stop."""
+        history, t, state = self._history, stop.sample.t, stop.sample.state
+        if stop.is_snapshot:
+            self._system.check(state)
+            values = seen.sums | ({"lax_drift": self._lax_drift(state)} if self._lax_drift else {})
             history.fields.append(seen.u, seen.u_t)
             _append_each(history.series, values)
-            history.arrays["last"] = seen.state.copy()
-            history.arrays.setdefault("first", history.last_state)
-        if not history.sample_times or seen.t > history.sample_times[-1]:
-            history.sample_times.append(seen.t)
+            history.arrays["last"] = state
+            history.arrays.setdefault("first", state)
+        if not history.sample_times or t > history.sample_times[-1]:
+            history.sample_times.append(t)
             _append_each(history.samples, seen.sums)
-        if error is not None and (not history.errors or error > history.errors[-1][1]):
-            history.errors.append((seen.t, error))
-        for notice in (*seen.notices, *self._main.notices()):
+        for notice in seen.notices:
             history.add_notice(notice)
-        history.position = position
-        history.seconds += seen.seconds
+        history.position = stop.position
 
-    def _time_error(self, seen: Observation) -> float | None:
+    def _time_error(self, seen: Sample) -> float | None:
         """Estimate the error in u that the step has caused so far, from the distance to the companion.
 
         The distance is never scaled down by the order. Lattices with unbounded frequencies carry waves that no
@@ -179,6 +221,12 @@ class March:
         safety = _STIFF_SAFETY if self._system.is_singular_on_sawtooth else _SAFETY
         unshared = 1 - self._substeps**-self._spec.method.time_order  # the part of the error that the companion lacks
         return safety * distance / unshared + rounding_error(seen.state, self._main.steps_taken)
+
+
+@lru_cache(maxsize=64)
+def _uneven_positions(steps: int, count: int) -> tuple[int, ...]:
+    """Spread `count` positions over the steps, unevenly so that no period is aliased."""
+    return tuple(math.ceil((index + (index + 1) * _GOLDEN % 1) * steps / count) for index in range(count))
 
 
 def rounding_error(state: Array, steps: int) -> float:

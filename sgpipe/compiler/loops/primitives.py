@@ -7,7 +7,7 @@ from numba import cfunc, njit, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from sgpipe.compiler.layout import BLOCK, TILE_ROW
+from sgpipe.compiler.layout import BLOCK, LANES, TILE_ROW
 
 # Fused multiply-add is the only liberty taken, so NaN and infinity still propagate.
 _OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy"}
@@ -44,6 +44,12 @@ def at(typing: Any, pointer: Any, offset: Any) -> Any:
 
 
 @intrinsic
+def is_null(typing: Any, pointer: Any) -> Any:
+    """Tell whether Python passed None for this pointer."""
+    return types.boolean(pointer), lambda context, builder, _, values: cgutils.is_null(builder, values[0])
+
+
+@intrinsic
 def call(typing: Any, address: Any, arguments: Any) -> Any:
     """Call the C function at `address`, which returns an integer, with a tuple of arguments."""
 
@@ -77,18 +83,36 @@ def combine_block(typing: Any, target: Any, origin: Any, offsets: Any, weights: 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         target, origin, offsets, weights, count = arguments
         vector = ir.VectorType(_DOUBLE, BLOCK)
-        first_lane = ir.Constant(ir.VectorType(ir.IntType(32), BLOCK), None)
         total = cgutils.alloca_once_value(builder, ir.Constant(vector, None))
         with cgutils.for_range(builder, count) as term:
             offset, weight = (builder.load(builder.gep(table, [term.index])) for table in (offsets, weights))
             row = builder.load(builder.bitcast(builder.gep(origin, [offset]), vector.as_pointer()), align=8)
-            spread = builder.insert_element(ir.Constant(vector, None), weight, ir.IntType(32)(0))
-            product = builder.fmul(builder.shuffle_vector(spread, spread, first_lane), row, flags=["contract"])
+            product = builder.fmul(_spread(builder, weight, BLOCK), row, flags=["contract"])
             builder.store(builder.fadd(builder.load(total), product, flags=["contract"]), total)
         builder.store(builder.load(total), builder.bitcast(target, vector.as_pointer()), align=8)
         return context.get_dummy_value()
 
     return types.void(target, origin, offsets, weights, types.int64), generate
+
+
+@intrinsic
+def multiply_add_lanes(typing: Any, target: Any, factor: Any, row: Any) -> Any:
+    """Add factor · row[i] to target[i] for LANES values of i. On short rows, a vectoriser's checks cost as much."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = ir.VectorType(_DOUBLE, LANES)
+        target, row = (builder.bitcast(pointer, vector.as_pointer()) for pointer in arguments[::2])
+        product = builder.fmul(_spread(builder, arguments[1], LANES), builder.load(row, align=8), flags=["contract"])
+        builder.store(builder.fadd(builder.load(target, align=8), product, flags=["contract"]), target, align=8)
+        return context.get_dummy_value()
+
+    return types.void(target, types.float64, row), generate
+
+
+def _spread(builder: Any, value: Any, width: int) -> Any:
+    """Write the instructions that copy a double to each lane of a vector."""
+    first = builder.insert_element(ir.Constant(ir.VectorType(_DOUBLE, width), None), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(ir.IntType(32), width), None))
 
 
 @helper

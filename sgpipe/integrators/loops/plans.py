@@ -52,3 +52,26 @@ KERNEL_ADVANCE, POWER_ADVANCE = 14, 15
 WIDTH, ENTRIES = 16, 17
 
 MAX_ITERATIONS = 100
+
+
+class SplittingPlan(NamedTuple):
+    """The integers that the splitting loop is given."""
+
+    sites: int
+    span: int  # the sites, rounded up to whole vector registers
+    stride: int  # from one row of the ring to the next
+    halo: int  # sites that are copied to each side of a row, for the kernels
+    substeps: int  # lines in the table of one step
+    # Addresses of functions.
+    kernel: int
+    power: int  # 0 without a force
+    fourier: int  # a call back into Python; 0 for a local scheme
+    power_fourier: int  # the same, or 0 if the power reads no Fourier derivative
+    # From the constants of one substep to those of the next; 0 unless they depend on the time.
+    kernel_row: int
+    power_row: int
+    # Offsets into memory. The work stands at 0, the spacing at 1, and what u gains round the ring at 2.
+    table: int
+    state: int  # the rows u and v, and then the other rows that the kernels read
+    outputs: int  # a row for the acceleration, and one for the power
+    decays: int  # two rows for each length of a damped drift; 0 without damping

@@ -4,8 +4,8 @@ import ast
 import inspect
 import textwrap
 from collections.abc import Callable, Mapping
-from functools import cached_property
-from typing import Any, Self
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple, Self
 
 from sgpipe.continuum.forcing import ForceShape
 from sgpipe.continuum.ring import Array
@@ -33,6 +33,12 @@ Entry = tuple[int, Source, int]  # of a Jacobian: the equation, the source, and 
 _traces: dict[tuple[type[Scheme], str, ForceShape | None], Any] = {}
 
 
+@lru_cache(maxsize=1024)
+def _check_count(function: Callable[..., Any], count: int) -> None:
+    """Raise TypeError unless the function takes this many arguments. Each run asks again, and inspecting is slow."""
+    inspect.signature(function).bind(*range(count))
+
+
 def call(scheme: Scheme, method: str, convert: Callable[[Any], Any], expected: str, *arguments: Any) -> Any:
     """Call a scheme's method and convert its result. Any failure is reported as a mistake in the scheme.
 
@@ -40,7 +46,7 @@ def call(scheme: Scheme, method: str, convert: Callable[[Any], Any], expected: s
     """
     function = getattr(scheme, method)
     try:
-        inspect.signature(function).bind(*arguments)
+        _check_count(getattr(function, "__func__", function), len(arguments) + inspect.ismethod(function))
     except TypeError as error:
         problem = f"{method} is called with self and {len(arguments)} arguments ({error})"
         raise mistake_in(type(scheme), method, f"{problem}; the fields are {scheme.fields}") from None
@@ -124,6 +130,13 @@ class SymbolicForce:
     def power(self) -> Expr:
         """Return the density of the power. It is the mean over the calls, since several share the force."""
         return sum((force * rate for force, rate in self.calls), lift(0)) / max(len(self.calls), 1)
+
+
+class Split(NamedTuple):
+    """The parts of equations u′ = v, v′ = F(u, t) − γ(x) v."""
+
+    acceleration: Expr  # F
+    damping: Graph  # γ
 
 
 class Traced:
@@ -286,11 +299,24 @@ class Traced:
     @cached_property
     def is_separable(self) -> bool:
         """Whether the equations are u′ = v and v′ = F(u)."""
+        return bool(self.split) and all(row.field == 0 for row, _ in dependencies(self.right.outputs[1]))
+
+    @cached_property
+    def split(self) -> Split | None:
+        """The equations as u′ = v, v′ = F(u, t) − γ(x) v, or None if they have another form.
+
+        It goes by derivatives, so it misses a force that only jumps with v, as sign(v) does.
+        """
         if not self.is_explicit or len(self.fields) != 2:
-            return False
-        velocity, force = self.right.outputs
-        is_v = velocity.node is self.fields[1].node and velocity.offset == 0
-        return is_v and all(row.field == 0 for row, _ in dependencies(force))
+            return None
+        (velocity, force), v = self.right.outputs, self.fields[1]
+        reads = {(row, offset) for row, offset in dependencies(force) if row.field == 1}
+        if velocity.node is not v.node or velocity.offset or reads - {(v.node.value, 0)}:
+            return None
+        damping = Graph([-partial(force, v.node.value, 0)])
+        if dependencies(damping.outputs[0]) or "t" in damping.symbols:
+            return None
+        return Split(substitute(force, lambda leaf: lift(0) if leaf.node is v.node else leaf), damping)
 
     @cached_property
     def mass(self) -> tuple[list[Entry], Graph]:
