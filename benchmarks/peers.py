@@ -181,3 +181,33 @@ def py_pde(y: Array, dx: float, t_end: float, right: Right) -> Callable[[float],
         return np.asarray(state.data[0])
 
     return solve
+
+
+# Blanes and Moan's splitting of order 6. Each set is symmetric and sums to 1.
+_KICKS = [0.0414649985182624, 0.198128671918067, -0.0400061921041533, 0.0752539843015807, -0.0115113874206879]
+_DRIFTS = [0.123229775946271, 0.290553797799558, -0.127049212625417, -0.246331761062075, 0.357208872795928]
+KICKS = np.array(_KICKS + [0.5 - sum(_KICKS)] * 2 + _KICKS[::-1])
+DRIFTS = np.array([*_DRIFTS, 1 - 2 * sum(_DRIFTS), *_DRIFTS[::-1]])
+
+
+@numba.njit
+def _kick(u: Array, v: Array, dx: float, length: float) -> None:
+    n, stiffness = len(u), 1 / dx**2
+    v[0] += length * ((u[1] - 2 * u[0] + u[n - 1]) * stiffness - sin(u[0]))
+    for i in range(1, n - 1):
+        v[i] += length * ((u[i + 1] - 2 * u[i] + u[i - 1]) * stiffness - sin(u[i]))
+    v[n - 1] += length * ((u[0] - 2 * u[n - 1] + u[n - 2]) * stiffness - sin(u[n - 1]))
+
+
+@numba.njit
+def numba_splitting(state: Array, dx: float, step: float, steps: int) -> Array:
+    """Step the three-point lattice from u and u_t on a ring without winding, with 11 kicks a step."""
+    u, v = state[0].copy(), state[1].copy()
+    _kick(u, v, dx, KICKS[0] * step)
+    for number in range(steps):
+        for stage in range(11):
+            for i in range(len(u)):
+                u[i] += DRIFTS[stage] * step * v[i]
+            joins_next_step = stage == 10 and number < steps - 1
+            _kick(u, v, dx, KICKS[stage + 1] * step * (2 if joins_next_step else 1))
+    return u

@@ -26,7 +26,8 @@ from sgpipe.support.graph import Graph
 
 _HEADER = (
     f"define i64 @{ENTRY}(ptr noalias %inputs, i64 %input_stride, ptr noalias %outputs, i64 %output_stride, "
-    "i64 %sites, ptr noalias %constants) nounwind {"
+    # Without the last attribute, a loop that copies a row becomes a call, around which all registers are saved.
+    'i64 %sites, ptr noalias %constants) nounwind "no-builtin-memcpy" {'
 )
 # Fused multiply-add is the only liberty taken, so NaN and infinity still propagate.
 _ARITHMETIC = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv", "negative": "fneg"}

@@ -10,12 +10,13 @@ from sgpipe.compiler import native
 from sgpipe.compiler.codegen import KernelSource
 from sgpipe.compiler.layout import TILE
 from sgpipe.compiler.sincos import LARGEST_ANGLE
+from sgpipe.continuum.frames import FRAMES
 from sgpipe.continuum.ring import Array
 from sgpipe.schemes.definition.calculus import dt, real_and_imaginary
 from sgpipe.schemes.definition.traced import Traced
 from sgpipe.support.blame import mistake_in
 from sgpipe.support.errors import InputError
-from sgpipe.support.expression import Source
+from sgpipe.support.expression import Source, source
 from sgpipe.support.graph import NUMPY, Graph
 
 _NOISE = 1e-13
@@ -35,10 +36,10 @@ class Kernel:
         self.reads = graph.sources
         self.outputs = len(graph.outputs)
         self.reach = graph.reach
-        source = KernelSource(graph, self.rows)
-        self._constants = Graph(source.constants)
+        code = KernelSource(graph, self.rows)
+        self._constants = Graph(code.constants)
         self.reads_time = "t" in graph.symbols
-        self.function = native.kernel(source.text, self._check)
+        self.function = native.kernel(code.text, self._check)
 
     def constants(self, **symbols: Any) -> Array:
         """Return the numbers that the code reads beside the rows. For an array of times `t`, each gets a row."""
@@ -129,9 +130,11 @@ class Kernels:
 
     @cached_property
     def observables(self) -> Kernel:
-        """The kernel for u_t, the densities of the invariants, and what should stay positive under a force."""
-        traced = self._traced
-        return Kernel([traced.u_t, *traced.invariants.values(), *traced.force_limits.values()], self._fields)
+        """The kernel for u_t, the densities of the invariants and of the continuum's energy, and a force's limits."""
+        traced, u_x = self._traced, source(Source(0, fourier_order=1))
+        density: Callable[..., Any] = FRAMES[traced.scheme.frame].energy_density
+        densities = [*traced.invariants.values(), density(traced.fields[0], traced.u_t, u_x)]
+        return Kernel([traced.u_t, *densities, *traced.force_limits.values()], self._fields)
 
     @cached_property
     def power(self) -> Kernel:

@@ -10,7 +10,7 @@ import numpy as np
 from sgpipe.compiler.kernel import Kernel, kernels_of
 from sgpipe.continuum.domain import Mirror
 from sgpipe.continuum.forcing import Forcing
-from sgpipe.continuum.ring import Array, ramp, slope, wavenumbers
+from sgpipe.continuum.ring import Array, ramp, wavenumbers
 from sgpipe.schemes.definition.forms import trace
 from sgpipe.schemes.definition.lattice import Circulant, Lattice, fourier_multiplier
 from sgpipe.support.errors import InputError, Notice
@@ -159,19 +159,23 @@ class System:
             for sample in samples:  # to find which one it is
                 yield from self.observe([sample])
             return
-        dx, names, u, u_t = self.lattice.dx, [*self.traced.invariants, "continuum_energy"], states[0], observables[0]
+        names, limits = [*self.traced.invariants, "continuum_energy"], self.traced.force_limits
+        u, u_t, densities, margins = (
+            states[0],
+            observables[0],
+            observables[1 : 1 + len(names)],
+            observables[1 + len(names) :],
+        )
         with np.errstate(all="ignore"):
-            u_x = slope(u, self.sites * dx, self.winding)
-            continuum = self.lattice.frame.energy_density(u, u_t, u_x).sum(axis=-1)
-            totals = np.vstack([observables[: len(names)].sum(axis=-1), continuum]) * dx  # that of u_t first
-        limits = self.traced.force_limits
-        are_within = (observables[len(names) :].min(axis=-1) > 0).T.tolist()
-        for index, (sample, (rate, *values)) in enumerate(zip(samples, totals.T.tolist(), strict=True)):
-            sums = dict(zip(names, values, strict=True))
+            totals = (densities.sum(axis=-1) * self.lattice.dx).T.tolist()
+            rates = u_t.sum(axis=-1).tolist()
+        are_within = (margins.min(axis=-1) > 0).T.tolist()
+        for index, sample in enumerate(samples):
+            sums = dict(zip(names, totals[index], strict=True))
             if self.forcing:
                 sums["work"] = sample.work
             notices = [one for one, holds in zip(limits, are_within[index], strict=True) if not holds] if limits else []
-            if not math.isfinite(sum(sums.values()) + rate):
+            if not math.isfinite(sum(sums.values()) + rates[index]):
                 self.check(sample.state)
                 if notices:
                     raise Breakdown(notices[0].text, notices[0].code)
@@ -192,7 +196,8 @@ class System:
         kernel, count, rates = self.kernels.observables, len(samples), None
         if any(row.rate for row in kernel.rows):
             rates = np.stack([self.rates(sample.state, sample.t) for sample in samples], axis=1)
-        inputs = self.padded_rows(kernel.rows, kernel.reach, states, rates)
+        with np.errstate(all="ignore"):
+            inputs = self.padded_rows(kernel.rows, kernel.reach, states, rates)
         constants = self.constants(kernel, t=np.array([sample.t for sample in samples]))
         outputs, width, size = np.empty((kernel.outputs, count, self.sites)), inputs.shape[-1], inputs.itemsize
         source, target, numbers = inputs.ctypes.data + kernel.reach * size, outputs.ctypes.data, constants.ctypes.data
@@ -232,7 +237,9 @@ class System:
             self._multipliers[row] = fourier_multiplier(row, self.k, self.lattice.dx)
         periodic = values - ramp(winding, self.sites) if winding else values
         derivative = np.fft.irfft(np.fft.rfft(periodic) * self._multipliers[row], self.sites)
-        return derivative + 2 * np.pi * winding / (self.sites * self.lattice.dx) * (row.fourier_order == 1)
+        if winding and row.fourier_order == 1:
+            derivative += 2 * np.pi * winding / (self.sites * self.lattice.dx)
+        return derivative
 
     @cached_property
     def _null_waves(self) -> list[tuple[int, Array, Array]]:
