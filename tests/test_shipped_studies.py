@@ -69,8 +69,19 @@ def test_dispersion_shows_the_doubler_and_the_unbounded_branch():
     assert forward.last().omega["tsuchida-two-component"] > 200
 
 
-def test_homoclinic_has_the_known_energy_and_finer_lattices_stay_longer():
-    shipped("homoclinic", schemes="speight-ward", baseline=None)
+def test_near_the_homoclinic_orbit_only_the_integrable_lattice_keeps_the_spectrum():
+    shipped("homoclinic", schemes=["tsuchida-two-component", "finite-difference"], spacings=0.5554, baseline=None)
+    # By then rounding has chosen the orbit, so only what holds for all such orbits is tested.
+    found = table("measures").query("case == 'two-modes'").set_index("scheme")
+    assert found.spectrum_verdict["tsuchida-two-component"] == "kept"
+    assert found.spectrum_shift["finite-difference"] > 0.02 > 5 * found.spectrum_shift["tsuchida-two-component"]
+    assert found.lattice_charge_change["tsuchida-two-component"] < 1e-9
+    closest = table("spectrum_drift").query("t > 450 and case == 'two-modes'").groupby("scheme").drift.min()
+    assert closest["tsuchida-two-component"] < 5e-5 and closest["finite-difference"] > 1e-3
+
+
+def test_departure_has_the_known_energy_and_finer_lattices_stay_longer():
+    shipped("departure", schemes="speight-ward", baseline=None)
     run = xarray.load_dataset("results/study/" + table("errors").run[0])
     assert run.continuum_energy[0] == pytest.approx(17.7604384, abs=1e-7)
     times = table("departure").departure_time.fillna(np.inf)

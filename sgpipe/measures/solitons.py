@@ -76,7 +76,7 @@ def _findings(tables: Mapping[str, Any], label: Label, options: Options) -> Iter
         )
 
 
-def _in_logarithms(rows: Any) -> Any:
+def in_logarithms(rows: Any) -> Any:
     """Add the rapidity −ln|p| and the angle arg p of each eigenvalue, which the chart draws."""
     rows = rows.dropna(subset="eigenvalue_real")
     z = np.log((rows["eigenvalue_real"] + 1j * rows["eigenvalue_imag"]).to_numpy(complex))
@@ -87,6 +87,9 @@ def _either_way(rows: Any) -> tuple[float, float]:
     """Return limits of the rapidity that are symmetric about 0."""
     reach = 1.1 * max(rows["rapidity"].abs().max(), 0.5)
     return -reach, reach
+
+
+RAPIDITY = Axis("rapidity", "rapidity −ln|p|", limits=_either_way)
 
 
 @measure(
@@ -122,8 +125,8 @@ def _either_way(rows: Any) -> tuple[float, float]:
             "at arg p = 0, breathers above them, and radiation at π/2. Those on the right move to the right.",
             "solitons",
             y=(Axis("angle", "arg p", limits=lambda rows: (-0.1, 1.7)),),
-            x=Axis("rapidity", "rapidity −ln|p|", limits=_either_way),
-            prepare=_in_logarithms,
+            x=RAPIDITY,
+            prepare=in_logarithms,
             panels=("spectrum",),
             points=True,
         ),

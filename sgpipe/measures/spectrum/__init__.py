@@ -2,4 +2,7 @@
 
 `snapshot` lays the field out on a line, `scattering` computes a(p) for it, `zeros` finds where that vanishes, and
 `content` turns the zeros into solitons. `lattice` computes a(p) from an integrable lattice's own Lax pair instead.
+
+Two modules need no vacuum: `periodic` gives the Floquet spectrum of a ring, and `local_charges` a lattice's
+conservation laws.
 """

@@ -28,16 +28,22 @@ def has_spectrum(scheme: type[Scheme]) -> bool:
     return declared and scheme.frame == "lab" and hasattr(scheme, "lax_pairs") and hasattr(scheme, "soliton")
 
 
-def lattice_content(run: Any, lattice: Lattice, end: int) -> SolitonContent:
-    """Find the lattice's own solitons in a stored run's first state (`end` = 0) or its last (−1)."""
+def stored_states(run: Any) -> Array:
+    """Return the lattice's first and last state in a run, by end, field and site."""
     if "state" not in run:
         reason = "the lattice's state is missing from this run's file, which an earlier version wrote"
         raise InputError(f"{reason}; delete the file to have it solved again", code="no-state")
+    return run.state.values
+
+
+def lattice_content(run: Any, lattice: Lattice, end: int) -> SolitonContent:
+    """Find the lattice's own solitons in a stored run's first state (`end` = 0) or its last (−1)."""
+    state = stored_states(run)[end]
     snapshot, t = read_snapshot(run.isel(t=end)), float(run.t[end])
     if snapshot.winding is None:
         raise InputError("the lattice's own eigenvalues are found on a ring only", code="no-ring")
     (line, energy), lax = snapshot.line(), lax_of(lattice)
-    problem_on = partial(_between_cuts, lax, snapshot, run.state.values[end])
+    problem_on = partial(_between_cuts, lax, snapshot, state)
     lag = t - lattice.time_of_state(t)
     found = []
     for soliton in solitons_of(snapshot, line, problem_on):

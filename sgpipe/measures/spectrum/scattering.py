@@ -116,7 +116,7 @@ class ContinuumScattering(ScatteringProblem):
         require_affordable(cells, points)
         self.radiation_samples = np.arcsinh(np.linspace(reach, -reach, math.ceil(points) + 1))
         self.x = np.linspace(line.x[0], line.x[-1], refinement * math.ceil(cells) + 1)
-        self._cells = _cells(u, u_t, self.winding, length, len(self.x) - 1)
+        self._cells = magnus_cells(u, u_t, self.winding, length, len(self.x) - 1)
         # The vacuum on the right is turned by the winding, and so are its two solutions.
         angle = np.pi * self.winding / 2
         self._growing, self._decaying = np.round([[np.sin(angle), np.cos(angle)], [np.cos(angle), -np.sin(angle)]])
@@ -168,7 +168,7 @@ def _tapered(line: LineSamples) -> tuple[Array, Array, int]:
     return u[:-1] - 2 * np.pi * turns[0], u_t[:-1], turns[1] - turns[0]
 
 
-def _cells(u: Array, u_t: Array, winding: int, length: float, count: int) -> Array:
+def magnus_cells(u: Array, u_t: Array, winding: int, length: float, count: int) -> Array:
     """Return the six factors of each cell's Magnus step, as `cross_cells` takes them.
 
     They are the means of the matrix at the cell's two Gauss points, and the commutator of its values there.

@@ -107,7 +107,8 @@ class Snapshot:
         if line.energy_at_cuts > _MOST_ENERGY_AT_CUT:
             place = "at an end of the segment" if self.winding is None else "even at the quietest place on the ring"
             found = f"the energy density is {line.energy_at_cuts:.2g} {place}"
-            raise InputError(f"{found}, and solitons need a near vacuum on both sides", code="no-vacuum")
+            advice = "" if self.winding is None else "; the measure `floquet` gives a ring's spectrum without one"
+            raise InputError(f"{found}, and solitons need a near vacuum on both sides{advice}", code="no-vacuum")
         return line, float(density.mean()) * self.domain.length
 
 
