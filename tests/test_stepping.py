@@ -13,7 +13,9 @@ from sgpipe.compiler import native
 from sgpipe.compiler.kernel import Kernel
 from sgpipe.integrators.dop853 import Dop853
 from sgpipe.integrators.gauss import Gauss
-from sgpipe.integrators.system import System
+from sgpipe.integrators.system import Breakdown, System
+from sgpipe.runs.execute import solved
+from sgpipe.runs.solve import read_run
 from sgpipe.schemes.definition.base import has_step
 from sgpipe.schemes.definition.forms import lattice_of
 from sgpipe.schemes.registry import built_in
@@ -206,3 +208,24 @@ def test_a_kernel_is_never_reused_on_another_processor(monkeypatch):
         monkeypatch.setattr(native, "processor", lambda other=other: other)
         files.add(native.cache_file("kernel", "source"))
     assert len(files) == 3
+
+
+@pytest.mark.parametrize("scheme", ["finite-difference", "tsuchida-scalar", "hirota"])
+@pytest.mark.parametrize("breaks_down", [False, True])
+def test_observing_samples_together_changes_no_bit(scheme, breaks_down, monkeypatch):
+    keys = {"length": 32.4, "t_end": 8, "snapshots": 9, "time": {"step": 0.1}}
+    spec = read_run(scheme, {"kind": "kink", "velocity": 0.5}, 0.4, keys)
+    check = System.check
+
+    def check_with_a_wall(system, state):
+        check(system, state)
+        if breaks_down and state[0, 46] < np.pi:  # the kink has passed x = 2.2
+            raise Breakdown("too far")
+
+    monkeypatch.setattr(System, "check", check_with_a_wall)
+    together = solved(spec)
+    monkeypatch.setattr("sgpipe.runs.march._SITES_OBSERVED_AT_ONCE", 1)
+    alone = solved(spec)
+    assert bool(alone.failure) == breaks_down and 3 < len(alone.fields) == len(together.fields)
+    for name in ("samples", "sample_times", "series", "failure", "steps", "time_error"):
+        assert getattr(together, name) == getattr(alone, name)
