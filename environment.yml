@@ -19,6 +19,7 @@ dependencies:
   - pyyaml
   - scipy
   - seaborn-base
+  - sympy
   - xarray
   - pip
   - pip:

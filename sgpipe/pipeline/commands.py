@@ -97,6 +97,25 @@ def _verify(arguments: argparse.Namespace) -> int:
     return 1 if failures else 0
 
 
+def _expand(arguments: argparse.Namespace) -> int:
+    import yaml
+
+    from sgpipe.schemes import registry
+    from sgpipe.verification.expansion.modified_equation import modified_equation
+    from sgpipe.verification.expansion.printing import as_latex, as_text
+
+    try:
+        entry = yaml.load(arguments.scheme, yaml.BaseLoader) if "{" in arguments.scheme else arguments.scheme
+    except yaml.YAMLError:
+        raise InputError("write a scheme with parameters as in a study, such as '{name: mine, theta: 0.5}'") from None
+    scheme, given = registry.read_scheme(entry, registry.available(arguments.plugin))
+    parameters = registry.read_parameters(scheme, given)
+    values = ", ".join(f"{key} = {value:.12g}" for key, value in parameters.items())
+    write = as_latex if arguments.latex else as_text
+    print(write(modified_equation(scheme, parameters), f"{scheme.name} ({values})" if values else scheme.name))
+    return 0
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser("sgpipe", description="Parameter studies of the sine-Gordon equation.")
     parser.add_argument("--version", action="version", version=f"sgpipe {__version__}")
@@ -126,7 +145,10 @@ def _parser() -> argparse.ArgumentParser:
     schemes = command("schemes", _schemes, "list the schemes")
     verify = command("verify", _verify, "check the mathematics of schemes; exits with 1 if a check fails")
     verify.add_argument("schemes", nargs="*", metavar="SCHEME", help="by default the plugins' schemes, or else all")
-    for one in (schemes, verify):
+    expand = command("expand", _expand, "derive a scheme's modified equation: the leading term of its error")
+    expand.add_argument("scheme", metavar="SCHEME", help="a name, or with parameters '{name: mine, theta: 0.5}'")
+    expand.add_argument("--latex", action="store_true", help="write LaTeX in place of text")
+    for one in (schemes, verify, expand):
         one.add_argument("--plugin", action="append", default=[], type=Path, metavar="FILE", help="a file of schemes")
     return parser
 
