@@ -1,5 +1,6 @@
 """A user's own measures, and the built-in ones that follow a kink and an error."""
 
+import re
 import shutil
 from pathlib import Path
 
@@ -235,11 +236,20 @@ def test_no_departure_is_claimed_once_the_reference_is_gone():
     assert table("measure_notes")[["spacing", "note_code"]].values.tolist() == [[0.05, "reference-in-doubt"]]
 
 
-def test_measures_of_the_unforced_lattice_decline_a_force():
-    double = {"kind": "kink", "force": {"extra": "-sin(2*u)/2"}}
-    keys = {"spacings": 1, "length": 64, "reference": "none", "analyses": ["barrier", "dispersion"]}
-    analyse(cases={"double": double}, **keys)
-    assert table("barrier").empty and table("dispersion").empty
-    assert table("measure_notes").note_code.tolist() == ["under-force"] * 2
-    analyse(cases={"double": double, "plain": {"kind": "kink", "ends": "free"}}, **keys)
+def test_measures_of_a_lattice_tell_its_forces_apart():
+    double = {"kind": "formula", "u": "0", "parameters": {"a": [0.25, 0.5]}, "force": {"extra": "-a*sin(2*u)"}}
+    cases = {"double": double, "damped": {"kind": "kink", "force": {"damping": 0.1}}}
+    keys = {"spacings": 1, "length": 64, "reference": "none"}
+    analyse(cases=cases, analyses={"barrier": {"modes": 2}, "dispersion": None}, **keys)
+    barriers = table("barrier").query("case == 'double'").set_index("parameters.a")
+    assert barriers.loc[0.5, ["barrier", "mode_frequency"]].tolist() == pytest.approx([0.1534, 0.6216], abs=5e-5)
+    assert table("kink_modes").query("mode == 0").frequency.tolist() == pytest.approx(barriers.mode_frequency.tolist())
+    waves = table("dispersion")
+    assert (waves.omega**2).values == pytest.approx(1 + 2 * waves["parameters.a"] + 4 * np.sin(waves.k / 2) ** 2)
+    assert [re.search(r"[\d.]+%", found.text)[0] for found in findings("dispersion")] == ["0.74%", "0.6%"]
+    assert table("measure_notes")[["case", "note_code"]].values.tolist() == [["damped", "under-force"]] * 2
+
+    analyse(cases={"plain": {"kind": "kink", "ends": "free"}}, analyses="barrier", **keys)
+    assert list(table("barrier")) == ["scheme", "frame", "spacing", "barrier", "mode_frequency", "time_step"]
     assert table("barrier").barrier.tolist() == pytest.approx([0.0253642], rel=1e-5)
+    assert not Path("results/study/tables/kink_modes.csv").exists()

@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from sgpipe.continuum.problem import Problem
 from sgpipe.continuum.ring import Array
 from sgpipe.measures.definition import Finding, Label, Options, Table, measure
+from sgpipe.measures.field_force import FieldForce
 from sgpipe.schemes.definition.lattice import Lattice
 from sgpipe.support.charts import Axis, Chart
 
@@ -37,8 +39,14 @@ def _over_phase(rows: Any) -> Any:
 def _findings(tables: Mapping[str, Any], label: Label, options: Options) -> Iterator[Finding]:
     """Rank the schemes by the error in the frequency of a wave of eight sites, at the coarsest spacing."""
     waves = _over_phase(tables["dispersion"])
-    for frame, rows in waves[np.isclose(waves["phase"], 1 / 4)].groupby("frame", sort=False):
-        rows = rows[rows["spacing"] == rows["spacing"].max()]
+    forces = [column for column in waves if column.split(".")[0] in ("case", "force", "parameters")]
+    groups = waves[np.isclose(waves["phase"], 1 / 4)].groupby(["frame", *forces], sort=False, dropna=False)
+    parts = [rows for _, rows in groups]
+    cases = [rows.iloc[0].get("case") for rows in parts]
+    for index, rows in enumerate(parts):
+        if forces and cases[index] in cases[:index] and cases[index] in cases[index + 1 :]:
+            continue  # of a sweep of forces, the first and the last will do
+        frame, rows = rows["frame"].iloc[0], rows[rows["spacing"] == rows["spacing"].max()]
         rows = rows.assign(miss=(rows["omega"] / rows["continuum_omega"] - 1).abs().round(12))
         rows = rows.sort_values("miss", kind="stable").drop_duplicates(
             ["scheme", *(column for column in rows if column.startswith("scheme."))], keep="last"
@@ -50,7 +58,7 @@ def _findings(tables: Mapping[str, Any], label: Label, options: Options) -> Iter
 
 
 @measure(
-    takes=("lattice",),
+    takes=("lattice", "problem"),
     tables={
         "dispersion": Table(
             ("branch", "k", "omega", "group_velocity", "continuum_omega", "continuum_group_velocity"), ("growth_rate",)
@@ -73,13 +81,19 @@ def _findings(tables: Mapping[str, Any], label: Label, options: Options) -> Iter
         ),
     ),
     findings=_findings,
-    considers=("ends",),  # they select among the waves, and change none
+    considers=("force", "ends"),  # ends select among the waves, and change none
 )
-def dispersion(lattice: Lattice) -> list[dict[str, Any]]:
+def dispersion(lattice: Lattice, problem: Problem | None = None) -> list[dict[str, Any]]:
     """ω(k) and the group velocity of linear waves, for each scheme and spacing."""
-    k, frame = _PHASES / lattice.dx, lattice.frame
-    omega, continuum = lattice.frequencies(k), frame.frequencies(k)
-    speed, continuum_speed = _group_velocity(lattice.frequencies, k), _group_velocity(frame.frequencies, k)
+    k, mass = _PHASES / lattice.dx, 1.0
+    if force := FieldForce.of(problem):
+        mass, lattice = force.mass, force.on(lattice)
+
+    def in_continuum(k: Array) -> Array:
+        return mass * lattice.frame.frequencies(k / mass)
+
+    omega, continuum = lattice.frequencies(k), in_continuum(k)
+    speed, continuum_speed = _group_velocity(lattice.frequencies, k), _group_velocity(in_continuum, k)
     return [
         {
             "branch": branch,
