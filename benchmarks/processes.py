@@ -13,7 +13,7 @@ def _job(spacing: float, length: float, t_end: float, snapshots: int) -> list[st
     size = {"spacings": spacing, "length": length, "t_end": t_end, "snapshots": snapshots}
     cases = {"kink": {"kind": "kink", "velocity": 0.3}}
     plan = plan_document(Document({"schemes": "tsuchida-two-component", "baseline": None, "cases": cases, **size}))
-    return ["-m", "sgpipe.pipeline.jobs", "solve", make_batches(plan.chains)[0].order(plan)]
+    return ["-m", "sgpipe.pipeline.jobs", "solve", make_batches(plan)[0].order().to_json()]
 
 
 def whole_processes() -> None:

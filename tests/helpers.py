@@ -78,8 +78,8 @@ def analyse(study=None, **changes):
     resolved = plan.folder / "study.yaml"
     store_plan(plan)
     jobs.resolve(json.dumps(plan.text), str(resolved), str(plan.folder / outputs.PLAN / plan.fingerprint))
-    for batch in make_batches(plan.all_chains):
-        assert jobs.solve(json.dumps(json.loads(batch.order(plan)) | {"timed": False})) == 0
+    for batch in make_batches(plan):
+        assert jobs.solve(batch.order()._replace(timed=False).to_json()) == 0
     jobs.aggregate(str(resolved), "1", "")
     return resolved
 

@@ -1,7 +1,6 @@
 """How runs are grouped into jobs changes no number, and causes no work."""
 
 import itertools
-import json
 import os
 import signal
 import subprocess
@@ -16,10 +15,10 @@ from helpers import analyse, documented_plugin, run_times, starting_with, table,
 import sgpipe
 from sgpipe.integrators.system import Breakdown, System
 from sgpipe.pipeline import jobs
-from sgpipe.pipeline.batch_job import Invocation
 from sgpipe.pipeline.batches import Batch, make_batches
+from sgpipe.pipeline.invocation import Invocation
 from sgpipe.runs.checkpoint import Checkpoint
-from sgpipe.study.plan import plan_file
+from sgpipe.study.plan import Chain, plan_file
 
 pytestmark = pytest.mark.usefixtures("folder")
 SCAN = {"spacings": 0.8, "reference": "none", "time": {"step": 0.25, "estimate": False}}
@@ -32,7 +31,7 @@ def scan(count):
 def test_every_run_is_in_one_batch_and_a_large_one_is_alone():
     large = {"kind": "kink", "length": 1e6, "spacings": 0.5}
     plan = plan_file(write_study(cases=scan(2000) | {"large": large}, t_end=200, **SCAN))
-    first, *others = batches = make_batches(plan.chains)
+    first, *others = batches = make_batches(plan)
     assert sorted(run.file for batch in batches for run in batch.runs) == sorted(run.file for run in plan.runs)
     assert [run.case for run in first.runs] == ["large"] and first.megabytes > max(b.megabytes for b in others)
     work = [sum(batch.costs) for batch in others]
@@ -45,7 +44,7 @@ def test_numbers_do_not_depend_on_the_grouping():
     analyse(**settings)
     plan = plan_file(write_study("alone.yaml", **settings))
     for run in reversed(plan.runs):
-        assert jobs.solve(Batch([run], [1.0]).order(plan)) == 0
+        assert jobs.solve(Batch.of(plan, [Chain((run,))]).order().to_json()) == 0
         together, alone = (xarray.load_dataset(f"results/{name}/{run.file}") for name in ("study", "alone"))
         xarray.testing.assert_equal(together, alone)
         assert together.time_error == alone.time_error
@@ -87,7 +86,7 @@ def test_a_batch_killed_at_each_step_of_storing_loses_nothing():
     settings = {"cases": scan(10), **SCAN}
     analyse(write_study("calm.yaml", **settings))
     plan = plan_file(write_study(**settings))
-    order = json.dumps(json.loads(Batch(plan.runs, [1.0] * 10).order(plan)) | {"timed": False})
+    order = Batch.of(plan, plan.chains).order()._replace(timed=False).to_json()
     finished = {}
     # Before the file is whole, before it has its name, before its checkpoint is removed, and before its lock is.
     for event, place, ending, count in [
@@ -145,7 +144,7 @@ def test_a_run_that_is_given_up_keeps_its_checkpoint(monkeypatch):
 def test_a_forced_run_that_fails_destroys_nothing(monkeypatch):
     analyse(**LONG)
     plan = plan_file(Path("study.yaml"))
-    path, order = plan.folder / plan.runs[0].file, Batch(plan.runs, [1.0]).order(plan)
+    path, order = plan.folder / plan.runs[0].file, Batch.of(plan, plan.chains).order().to_json()
     good = path.read_bytes()
     Invocation(forces_all=True).write(plan.folder)
     with monkeypatch.context() as patch:

@@ -1,5 +1,6 @@
 """The plan declares the shape of each sweep, and comes back from its results folder as it went in."""
 
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -66,12 +67,14 @@ def test_cases_agree_on_the_order_and_the_kind_of_their_columns():
 
 
 def test_a_batch_holds_whole_chains_in_their_order():
-    case = {"kind": "kink", "velocity": {"from": 0.1, "to": 0.5, "count": 60}}
-    runs = plan_file(write_study(cases={"c": case}, t_end=200)).runs
-    chains = [tuple(runs[first : first + 3]) for first in range(0, len(runs), 3)]
-    batches = make_batches(chains)
-    found = [[run.file for run in b.runs[first : first + 3]] for b in batches for first in range(0, len(b.runs), 3)]
-    assert len(batches) > 1 and sorted(found) == sorted([run.file for run in chain] for chain in chains)
+    force = {"bias": [0.1, 0.2, 0.1], "damping": {"from": 0.1, "to": 0.5, "count": 20}}
+    plan = plan_file(
+        write_study(cases={"c": {"kind": "kink", "force": force, "continue": "bias"}}, t_end=200, reference="none")
+    )
+    batches = make_batches(plan)
+    legs = [run for batch in batches for run in batch.runs]
+    assert len(batches) > 1 and [run.columns["leg"] for run in legs] == [0, 1, 2] * 60
+    assert all(run.previous is before for before, run in pairwise(legs) if run.columns["leg"])
 
 
 def test_a_stored_plan_comes_back_whole_without_its_study_or_its_rows():

@@ -11,14 +11,16 @@ import numpy as np
 import pytest
 from helpers import CASES, final_error
 
-from sgpipe.analysis.record import Record
+from sgpipe.analysis.record_files import StoredRecord
 from sgpipe.analysis.reducer import Reducer
 from sgpipe.measures.registry import read_analyses
 from sgpipe.runs import run_file
+from sgpipe.runs.contents import RunContents
 from sgpipe.runs.execute import solved
 from sgpipe.runs.solve import read_run
 from sgpipe.runs.store import open_run
 
+in_memory, in_file = RunContents.of_dataset, RunContents.of_file
 pytestmark = pytest.mark.usefixtures("folder")
 MEASURES = """
 from sgpipe import measure
@@ -67,17 +69,23 @@ def measures():
 def test_memory_file_and_plain_data_give_the_same_record(measures, keys, status):
     spec, run, path = stored(**keys)
     against_exact = spec.problem.has_exact_solution
-    record = Reducer(spec, run, against_exact=against_exact).record(measures)
+    record = Reducer(spec, in_memory(run), against_exact=against_exact).record(measures)
     with open_run(path) as file:
-        assert Reducer(spec, file, against_exact=against_exact).record(measures) == record
-    assert Record.from_plain(json.loads(json.dumps(record.to_plain()))) == record
+        assert Reducer(spec, in_file(file), against_exact=against_exact).record(measures) == record
+    plain = Reducer(spec, in_memory(run), against_exact=against_exact).stored_record("", measures)
+    digests = {chosen.measure.name: chosen.digest for chosen in measures}
+    assert StoredRecord(*json.loads(json.dumps(plain))).to_record(digests) == record
+    just_solved = Reducer(spec, RunContents.of_history(spec, solved(spec)), against_exact=against_exact).record(
+        measures
+    )
+    assert dataclasses.replace(just_solved, solver_seconds=record.solver_seconds) == record
     assert record.status == status and record.outcomes["fragile"].has_raised == record.ok
 
 
 def test_a_record_holds_the_true_error_and_nothing_can_change_it_or_its_run(measures):
     spec, run, _ = stored()
     before = run.copy(deep=True)
-    record = Reducer(spec, run, against_exact=True).record(measures)
+    record = Reducer(spec, in_memory(run), against_exact=True).record(measures)
     assert run.identical(before)
     assert record.errors.error_max == pytest.approx(final_error(run, "kink"), rel=1e-6)
     assert record.outcomes["height"].columns == {"height": pytest.approx(2 * np.pi), "step": 0.4, "units": "1"}
@@ -91,10 +99,10 @@ def test_a_record_holds_the_true_error_and_nothing_can_change_it_or_its_run(meas
 
 def test_the_distance_to_a_finer_run_is_three_quarters_of_a_second_order_error():
     (spec, run, path), (_, finer, finer_path) = stored(spacing=0.2), stored(spacing=0.1)
-    distance = Reducer(spec, run, reference=finer).errors()
+    distance = Reducer(spec, in_memory(run), reference=in_memory(finer)).errors()
     assert distance.error_max == pytest.approx(0.75 * final_error(run, "kink"), rel=0.02)
     with open_run(path) as file, open_run(finer_path) as finer_file:
-        assert Reducer(spec, file, reference=finer_file).errors() == distance
+        assert Reducer(spec, in_file(file), reference=in_file(finer_file)).errors() == distance
 
 
 @pytest.mark.slow
@@ -102,7 +110,7 @@ def test_a_file_is_never_read_whole():
     spec, run, path = stored(spacing=0.012, t_end=1, snapshots=501, time={"integrator": "verlet", "step": 0.002})
     with open_run(path) as file:
         tracemalloc.start()
-        record = Reducer(spec, file, against_exact=True).record()
+        record = Reducer(spec, in_file(file), against_exact=True).record()
         _, peak = tracemalloc.get_traced_memory()
         tracemalloc.stop()
     assert record.errors.error_max < 1e-4 and peak < run.u.nbytes / 2

@@ -4,7 +4,4 @@ jobs: 100
 retries: 2          # each retry asks for twice the memory and four times the time
 keep-going: true
 latency-wait: 60    # a shared file system can be slow to show a new file
-# No submission takes more than four cores. A group runs its jobs four at a time.
-cores: 4
-group-components:
-  - small=8
+cores: 4            # no submission takes more

@@ -35,7 +35,7 @@ def aggregate(study: Path, verifications: list[Path], workers: int, scheduler: s
         collector = Collector(plan, folder, parallel_map)
         runs = choose_references(plan.runs, collector.records(), plan.uses_reference)
         of_lattices = {
-            name: collector.lattice_outcomes(chosen)
+            name: collector.lattice_outcomes(name)
             for name, chosen in plan.measures.items()
             if chosen.measure.is_of_lattice
         }
@@ -45,7 +45,7 @@ def aggregate(study: Path, verifications: list[Path], workers: int, scheduler: s
     convergences = judge_series(all_series, dict(zip(pairs, distances, strict=True)))
 
     # The mark has the workflow run this job again, so that a measure that raised gets another try.
-    outcomes = [outcome for run in runs for outcome in run.record.outcomes.values()]
+    outcomes = [outcome for run in runs for outcome in run.record.outcomes.values() if plan.keep == "runs"]
     outcomes += [lattice.outcome for lattices in of_lattices.values() for lattice in lattices]
     if any(outcome.has_raised for outcome in outcomes):
         files.write_text(folder / outputs.MEASURE_RAISED, "")
@@ -59,10 +59,10 @@ def aggregate(study: Path, verifications: list[Path], workers: int, scheduler: s
 
 
 def _write_tables(tabulation: Tabulation, plan: Plan, folder: Path) -> None:
-    axis_names = dict.fromkeys(name for run in plan.runs for name in run.axes)
-    axes = {name: [run.axes.get(name) for run in plan.runs] for name in axis_names}
-    write_index(folder, tabulation.layouts, tabulation.measured, axes)
+    write_index(folder, tabulation.tables, tabulation.layouts, tabulation.measured, plan)
     for name, table in tabulation.tables.items():
+        if plan.keep == "measures" and "run" in table:  # there are no such files
+            table = table.assign(run="")
         latex = to_latex(table, tabulation.layouts[name], plan.figures.labels)
         files.write_text(folder / "tables" / f"{name}.csv", csv_text(table))
         files.write_text(folder / "tables" / f"{name}.tex", latex)

@@ -1,7 +1,7 @@
-"""Collecting the records of all of a study's run files.
+"""Collecting the records of all of a study's runs.
 
-Dask's workers reduce the files. They get only the work that no earlier aggregation has done, since what they find is
-kept in a cache. Losing that cache is harmless.
+Under `keep: measures` the jobs have stored them all. Otherwise dask's workers reduce the run files. They get only
+the work that no job and no earlier aggregation has done, since what those found is cached. Losing that is harmless.
 """
 
 import json
@@ -12,10 +12,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from sgpipe.analysis.measuring import MeasureRequest, load_measure
-from sgpipe.analysis.parallel import ParallelMap, source_digest
+from sgpipe.analysis.parallel import ParallelMap
 from sgpipe.analysis.record import ErrorNorms, MeasureOutcome, Plain, Record
-from sgpipe.analysis.reducer import Reducer, is_usable_reference, lattice_outcome
+from sgpipe.analysis.record_files import RecordFiles, RecordWriter, StoredRecord
+from sgpipe.analysis.reducer import Reducer, cache_key, is_usable_reference, lattice_outcome
 from sgpipe.measures.registry import SelectedMeasure
+from sgpipe.runs.contents import RunContents
 from sgpipe.runs.identity import code_fingerprint
 from sgpipe.runs.run_file import BadRunFile
 from sgpipe.runs.spec import RunSpec
@@ -24,6 +26,7 @@ from sgpipe.study import outputs
 from sgpipe.study.plan import Plan
 from sgpipe.study.shape import Run
 from sgpipe.support import files
+from sgpipe.support.bundled import source_digest
 from sgpipe.support.errors import InputError
 from sgpipe.support.source import digest
 
@@ -53,10 +56,9 @@ class _ReductionTask(NamedTuple):
     measures: tuple[MeasureRequest, ...] = ()
     needs_record: bool = True  # False if only outcomes of measures are missing
 
-    def cache_key(self) -> str:
-        return digest(
-            self.spec, self.against_exact, file_stamp(*self.file), self.reference and file_stamp(*self.reference)
-        )
+    def cache_key(self, plan: Plan) -> str:
+        of_reference = file_stamp(*self.reference) if self.reference else ""
+        return cache_key(plan.plugin_sources, self.spec, file_stamp(*self.file), self.against_exact, of_reference)
 
 
 # What the workers do. They return plain data, which the cache takes as it is, or the fault that they found in a file.
@@ -69,24 +71,22 @@ def _reducer_for(task: _ReductionTask) -> Iterator[Reducer]:
         open_run(*task.file) as run,
         open_run(*task.reference) if task.reference else nullcontext() as reference,
     ):
-        yield Reducer(RunSpec.from_json(task.spec), run, against_exact=task.against_exact, reference=reference)
+        spec, finer = RunSpec.from_json(task.spec), RunContents.of_file(reference) if task.reference else None
+        yield Reducer(spec, RunContents.of_file(run), against_exact=task.against_exact, reference=finer)
 
 
-def _reduce_file(task: _ReductionTask) -> tuple[Plain | None, dict[str, Plain]] | BadRunFile:
-    """Return the record, if it is needed, and apart from it the outcomes, since each measure has its own cache."""
+def _reduce_file(task: _ReductionTask) -> StoredRecord | BadRunFile:
     try:
         with _reducer_for(task) as reducer:
-            record = reducer.record().to_plain() if task.needs_record else None
-            outcomes = reducer.outcomes(map(load_measure, task.measures))
+            return reducer.stored_record("", map(load_measure, task.measures), task.needs_record)
     except BadRunFile as fault:
         return fault
-    return record, {name: outcome.to_plain() for name, outcome in outcomes.items()}
 
 
 def _check_reference(task: _ReductionTask) -> bool | BadRunFile:
     try:
         with chdir(task.working_folder), open_run(*task.file) as run:
-            return is_usable_reference(RunSpec.from_json(task.spec), run)
+            return is_usable_reference(RunSpec.from_json(task.spec), RunContents.of_file(run))
     except BadRunFile as fault:
         return fault
 
@@ -125,37 +125,79 @@ class Collector:
     def __init__(self, plan: Plan, folder: Path, parallel_map: ParallelMap) -> None:
         self._plan, self._folder, self._map = plan, folder, parallel_map
         self._absolute_folder, self._working_folder = folder.absolute(), Path.cwd()
+        self._requests = {case: list(map(MeasureRequest.of, plan.measures_of_runs(case))) for case in plan.analyses}
 
     def records(self) -> list[Record]:
         """Return the record of each of the plan's runs. Raise InputError if a file does not hold its run."""
-        usable, bad_references = self._check_references()
-        tasks = []
-        for run in self._plan.runs:
-            reference = self._file(run.reference) if run.reference and run.reference.file in usable else None
-            against_exact = self._plan.uses_reference and run.spec.problem.has_exact_solution
-            tasks.append(self._task(run, against_exact=against_exact, reference=reference))
-        keys = [task.cache_key() for task in tasks]
-        records, faults = self._reduce(dict(zip(keys, tasks, strict=True)))
-        bad_runs = {run.file: faults[key] for run, key in zip(self._plan.runs, keys, strict=True) if key in faults}
-        if bad_references or bad_runs:
-            raise _bad_files_error(bad_references | bad_runs, self._folder)
-        return [records[key] for key in keys]
+        plan = self._plan
+        stored = self._kept_records() if plan.keep == "measures" else self._records_of_files()
+        digests = {case: {one.name: one.digest for one in requests} for case, requests in self._requests.items()}
+        return [one.to_record(digests[run.case]) for run, one in zip(plan.runs, stored, strict=True)]
 
-    def lattice_outcomes(self, chosen: SelectedMeasure) -> list[LatticeOutcome]:
-        """Return the outcome of a measure of lattices for each lattice in the study."""
+    def _digests(self, run: Run) -> list[str]:
+        return [request.digest for request in self._requests[run.case]]
+
+    def _kept_records(self) -> Iterator[StoredRecord]:
+        kept = RecordFiles(self._folder / outputs.RECORDS)
+        for run in self._plan.runs:
+            stored = kept.find(run.spec.fingerprint, self._digests(run))
+            if not stored.covers(self._digests(run)):
+                raise InputError(
+                    f"{self._folder / outputs.RECORDS} lacks the record of {run.file}; run the study again"
+                )
+            yield stored
+
+    def _records_of_files(self) -> list[StoredRecord]:
+        """Take from the cache what it has, and have each other file opened once for all that is missing."""
+        plan, (usable, faults) = self._plan, self._check_references()
+        cache = RecordFiles(self._folder / outputs.RECORD_CACHE, is_cache=True)
+        found, open_tasks = [], {}
+        for index, run in enumerate(plan.runs):
+            reference = self._file(run.reference) if run.reference and run.reference.file in usable else None
+            against_exact = plan.uses_reference and run.spec.problem.has_exact_solution
+            task = self._task(run, against_exact=against_exact, reference=reference)
+            found.append(stored := cache.find(task.cache_key(plan), self._digests(run)))
+            if not stored.covers(self._digests(run)):
+                missing = tuple(
+                    request for request in self._requests[run.case] if request.digest not in stored.outcomes
+                )
+                open_tasks[index] = task._replace(measures=missing, needs_record=stored.record is None)
+
+        writer = RecordWriter(self._folder / outputs.RECORD_CACHE, "tables")
+        for index, new in zip(open_tasks, self._map(_reduce_file, list(open_tasks.values())), strict=True):
+            if isinstance(new, BadRunFile):
+                faults[plan.runs[index].file] = new
+                continue
+            old = found[index]
+            found[index] = old._replace(record=old.record or new.record, outcomes={**old.outcomes, **new.outcomes})
+            writer.add(new._replace(key=old.key).without_raised())
+        writer.write()
+        cache.remove_unused()
+        if faults:
+            raise _bad_files_error(faults, self._folder)
+        return found
+
+    def lattice_outcomes(self, name: str) -> list[LatticeOutcome]:
+        """Return the outcome of this measure of lattices for each lattice of the cases that name it."""
         runs_by_lattice: dict[str, list[Run]] = {}
         for run in self._plan.runs:
-            runs_by_lattice.setdefault(_lattice_key(run, chosen), []).append(run)
-        request, cache = MeasureRequest.of(chosen), self._measure_cache(chosen)
-        tasks = {key: self._task(runs[-1], measures=(request,)) for key, runs in runs_by_lattice.items()}
+            if chosen := self._plan.analyses[run.case].get(name):
+                runs_by_lattice.setdefault(_lattice_key(run, chosen), []).append(run)
+        tasks = {
+            key: self._task(runs[-1], measures=(MeasureRequest.of(self._plan.analyses[runs[-1].case][name]),))
+            for key, runs in runs_by_lattice.items()
+        }
+        cache = self._cache(f"measure-{digest(name)}")
         self._fill(cache, _measure_lattice, tasks)
-        outcomes = _save_outcomes(cache, list(tasks))
+        outcomes = {key: MeasureOutcome.from_plain(cache[key]) for key in tasks}
+        # Where the measure raised, it is tried again next time, since the cause may lie outside the study.
+        cache.save([key for key, outcome in outcomes.items() if not outcome.has_raised])
         return [LatticeOutcome(outcomes[key], tuple(runs)) for key, runs in runs_by_lattice.items()]
 
     def distances(self, pairs: Sequence[tuple[Run, Run]]) -> list[ErrorNorms]:
         """Return the distance from the first run of each pair to the second, which is the finer one."""
         tasks = [self._task(coarse, reference=self._file(fine)) for coarse, fine in pairs]
-        keys, cache = [task.cache_key() for task in tasks], self._cache("distances")
+        keys, cache = [task.cache_key(self._plan) for task in tasks], self._cache("distances")
         self._fill(cache, _measure_distance, dict(zip(keys, tasks, strict=True)))
         cache.save(keys)
         return [ErrorNorms(*cache[key]) for key in keys]
@@ -163,45 +205,12 @@ class Collector:
     def _check_references(self) -> tuple[set[str], dict[str, BadRunFile]]:
         """Return the files of the usable spectral references, and the faults of the bad ones."""
         tasks = {run.file: self._task(run) for run in self._plan.references}
-        keys, cache = {file: task.cache_key() for file, task in tasks.items()}, self._cache("references")
+        keys, cache = {file: task.cache_key(self._plan) for file, task in tasks.items()}, self._cache("references")
         self._fill(cache, _check_reference, {keys[file]: task for file, task in tasks.items()})
         faults = {file: cache[key] for file, key in keys.items() if isinstance(cache[key], BadRunFile)}
         sound = {file: key for file, key in keys.items() if file not in faults}
         cache.save(list(sound.values()))
         return {file for file, key in sound.items() if cache[key]}, faults
-
-    def _reduce(self, tasks: Mapping[str, _ReductionTask]) -> tuple[dict[str, Record], dict[str, BadRunFile]]:
-        """Return the records and the faults, by their tasks' keys. A file is opened once for all that is missing."""
-        measures = [chosen for chosen in self._plan.measures.values() if not chosen.measure.is_of_lattice]
-        requests = [MeasureRequest.of(chosen) for chosen in measures]
-        record_cache = self._cache("runs")
-        outcome_caches = {chosen.measure.name: self._measure_cache(chosen) for chosen in measures}
-
-        open_tasks = {}
-        for key, task in tasks.items():
-            missing = tuple(request for request in requests if key not in outcome_caches[request.name])
-            if missing or key not in record_cache:
-                open_tasks[key] = task._replace(measures=missing, needs_record=key not in record_cache)
-
-        faults = {}
-        for key, found in zip(open_tasks, self._map(_reduce_file, list(open_tasks.values())), strict=True):
-            if isinstance(found, BadRunFile):
-                faults[key] = found
-                continue
-            record, new_outcomes = found
-            if record:
-                record_cache[key] = record
-            for name, outcome in new_outcomes.items():
-                outcome_caches[name][key] = outcome
-
-        keys = [key for key in tasks if key not in faults]
-        record_cache.save(keys)
-        outcomes = {name: _save_outcomes(cache, keys) for name, cache in outcome_caches.items()}
-        records = {}
-        for key in keys:
-            own_outcomes = {name: by_key[key] for name, by_key in outcomes.items()}
-            records[key] = Record.from_plain(record_cache[key]).with_outcomes(own_outcomes)
-        return records, faults
 
     def _fill(self, cache: _Cache, work: Callable[[_ReductionTask], Any], tasks: Mapping[str, _ReductionTask]) -> None:
         """Have the workers do the tasks whose keys the cache lacks, and add what they find to it."""
@@ -214,22 +223,8 @@ class Collector:
     def _task(self, run: Run, **more: Any) -> _ReductionTask:
         return _ReductionTask(self._file(run), run.spec.to_json(), self._working_folder, **more)
 
-    def _cache(self, name: str, version: str = "") -> _Cache:
-        path = self._folder / outputs.STATE / "records" / f"{name}.json"
-        return _Cache(path, digest(version, self._plan.plugin_sources))
-
-    def _measure_cache(self, chosen: SelectedMeasure) -> _Cache:
-        return self._cache(f"measure-{digest(chosen.measure.name)}", chosen.digest)
-
-
-def _save_outcomes(cache: _Cache, keys: Sequence[str]) -> dict[str, MeasureOutcome]:
-    """Save a measure's cache, and return its outcomes.
-
-    Where the measure raised, it is tried again next time, since the cause may lie outside the study.
-    """
-    outcomes = {key: MeasureOutcome.from_plain(cache[key]) for key in keys}
-    cache.save([key for key, outcome in outcomes.items() if not outcome.has_raised])
-    return outcomes
+    def _cache(self, name: str) -> _Cache:
+        return _Cache(self._folder / outputs.RECORD_CACHE / f"{name}.json", digest(self._plan.plugin_sources))
 
 
 def _lattice_key(run: Run, chosen: SelectedMeasure) -> str:
@@ -238,7 +233,7 @@ def _lattice_key(run: Run, chosen: SelectedMeasure) -> str:
     code = code_fingerprint(spec.scheme, tuple(spec.parameters.items()), is_forced)
     lattice = code, spec.scheme.name, spec.parameters, spec.spacing, spec.method.lattice.dt
     force = (run.case, spec.problem.force, spec.case.parameters) if is_forced else None
-    return repr((lattice, force, chosen.declines(spec)))
+    return repr((lattice, force, chosen.declines(spec), chosen.digest))
 
 
 def _bad_files_error(faults: Mapping[str, BadRunFile], folder: Path) -> InputError:

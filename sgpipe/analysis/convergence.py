@@ -17,6 +17,8 @@ Distances = Mapping[tuple[RecordedRun, RecordedRun], ErrorNorms]  # for the `com
 _SLOWEST_CONVERGENCE = 0.25  # runs whose order is lower do not count as approaching each other
 _NOT_ASKED = Notice("not-asked", "the study has `reference: none`")
 _NOISE = Notice("noise", "runs with noise share their statistics but not their paths, so they have no error")
+_LATER_LEG = Notice("later-leg", "it starts from the lattice's own state, for which no true solution is known")
+_ADDED = Notice("added-by-search", "no reference is solved for the runs that a search adds")
 _NO_CONVERGENCE = Notice("no-convergence", "no reference is accurate enough, and the runs do not approach each other")
 _SEAM_FLOOR = Notice("seam-floor", "a tail at the seam of the ring makes up part of this error; increase length")
 _SEE_JOINT = Notice("see-joint", "the step shrinks with the spacing, so see the series with the axis `joint`")
@@ -202,7 +204,8 @@ def _note(run: RecordedRun, error: float | None, is_compared: bool) -> Notice | 
     if record.why_not_exact:
         return record.why_not_exact
     if run.reference == "none":
-        return _NOISE if problem.is_stochastic else _NOT_ASKED
+        reasons = ((problem.is_stochastic, _NOISE), (problem.leg, _LATER_LEG), (run.run.round, _ADDED))
+        return next((note for applies, note in reasons if applies), _NOT_ASKED)
     if run.aliasing:
         return run.aliasing
     if error is None:

@@ -1,18 +1,17 @@
 """Mapping a function over many items with dask. It uses processes, since netCDF4 is not thread-safe."""
 
-import hashlib
 import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import dask
 
 from sgpipe.analysis.measuring import load_measure
-from sgpipe.support.bundled import table_sources
+from sgpipe.support.bundled import source_digest
 from sgpipe.support.errors import InputError
 from sgpipe.support.plugins import forget_plugins
 
@@ -20,12 +19,6 @@ Function = Callable[[Any], Any]
 ParallelMap = Callable[[Function, Sequence[Any]], list[Any]]
 _TASKS_PER_WORKER = 16
 _START_SECONDS = 1.0  # the least time to save by starting other processes
-
-
-@cache
-def source_digest() -> str:
-    """Return a hash of the source that decides the tables, as it was when this process first asked."""
-    return hashlib.sha256(b"".join(file.read_bytes() for file in table_sources())).hexdigest()
 
 
 def _apply(function: Function, batch: Sequence[Any]) -> list[Any]:

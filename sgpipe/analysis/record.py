@@ -103,12 +103,13 @@ class Record:
         return replace(self, outcomes=MappingProxyType(dict(outcomes)))
 
     def to_plain(self) -> Plain:
-        outcomes = {name: outcome.to_plain() for name, outcome in self.outcomes.items()}
-        return vars(self) | {"drifts": dict(self.drifts), "outcomes": outcomes}
+        """Return all but the outcomes, which are stored apart, since each measure changes by itself."""
+        plain = vars(self) | {"drifts": dict(self.drifts)}
+        del plain["outcomes"]
+        return plain
 
     @classmethod
-    def from_plain(cls, plain: Plain) -> "Record":
-        outcomes = {name: MeasureOutcome.from_plain(outcome) for name, outcome in plain["outcomes"].items()}
+    def from_plain(cls, plain: Plain, outcomes: Mapping[str, MeasureOutcome]) -> "Record":
         typed: Plain = {
             "notices": tuple(Notice(*notice) for notice in plain["notices"]),
             "errors": ErrorNorms(*plain["errors"]) if plain["errors"] else None,

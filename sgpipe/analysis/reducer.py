@@ -3,32 +3,30 @@
 A file is read a few snapshots at a time, so that a huge run needs little memory.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from sgpipe.analysis import trend
 from sgpipe.analysis.measuring import call_measure
 from sgpipe.analysis.record import ErrorNorms, MeasureOutcome, Record
+from sgpipe.analysis.record_files import StoredRecord
 from sgpipe.continuum.ring import Array
 from sgpipe.continuum.ring_solution import RingSolution
 from sgpipe.measures.definition import Errors, each_snapshot
 from sgpipe.measures.registry import SelectedMeasure
 from sgpipe.runs.balance import lost_run
+from sgpipe.runs.contents import RunContents
 from sgpipe.runs.older_releases import stale_levels, with_notice_codes
 from sgpipe.runs.run_file import BadRunFile
 from sgpipe.runs.spec import RunSpec
+from sgpipe.support.bundled import source_digest
 from sgpipe.support.errors import Notice
-
-if TYPE_CHECKING:
-    import netCDF4
-    import xarray
-
-    RunData = xarray.Dataset | netCDF4.Dataset  # as `sgpipe.solve` returns a run, or as `open_run` opens its file
+from sgpipe.support.source import digest
 
 _EPSILON = float(np.finfo(float).eps)
 # The attributes of a run that its record takes as they are.
@@ -38,21 +36,11 @@ _COPIED_ATTRIBUTES = (
 )
 
 
-class _Contents(NamedTuple):
-    """A run's variables and attributes, which are read alike wherever the run is."""
-
-    variables: Mapping[str, Any]  # a slice of one is a numpy array
-    attributes: Mapping[str, Any]
-
-
-def _is_in_memory(run: Any) -> bool:
-    return hasattr(run, "data_vars")  # not isinstance, since xarray takes a second to import
-
-
-def _contents(run: Any) -> _Contents:
-    if _is_in_memory(run):
-        return _Contents({name: variable.data for name, variable in run.variables.items()}, run.attrs)
-    return _Contents(run.variables, run.__dict__)
+def cache_key(
+    plugin_sources: list[str], parameters: str, stamp: str, against_exact: bool, of_reference: str = ""
+) -> str:
+    """Return a key that changes with anything that may change a record. The stamps are those of `file_stamp`."""
+    return digest(source_digest(), plugin_sources, parameters, stamp, against_exact, of_reference)
 
 
 class Reducer:
@@ -63,12 +51,12 @@ class Reducer:
     """
 
     def __init__(
-        self, spec: RunSpec, run: "RunData", *, against_exact: bool = False, reference: "RunData | None" = None
+        self, spec: RunSpec, run: RunContents, *, against_exact: bool = False, reference: RunContents | None = None
     ) -> None:
-        self._spec, self._run, self._against_exact = spec, run, against_exact
-        self._variables, self._attributes = _contents(run)
-        self._reference = None if reference is None else _contents(reference)
-        self._is_ok = self._attributes["status"] == "ok"
+        self._run, self._against_exact, self._reference = run, against_exact, reference
+        self._variables, self._attributes, self._is_ok = run.variables, run.attributes, run.is_ok
+        # A measure may ask what the run started from, which for a later leg only the run itself still knows.
+        self._spec = spec.starting_from(run.end(0)) if spec.problem.leg and run.is_ok else spec
 
     def record(self, measures: Iterable[SelectedMeasure] = ()) -> Record:
         """Return the run's record, with the outcomes of these measures."""
@@ -78,11 +66,15 @@ class Reducer:
         record = Record(**copied, notices=notices, needs_attention=needs_attention, reference_error=reference_error)
         if record.ok:
             record = self._completed(record)
-        return record.with_outcomes(self.outcomes(measures))
+        outcomes = {chosen.measure.name: self._outcome(chosen) for chosen in measures}
+        return record.with_outcomes(outcomes) if outcomes else record
 
-    def outcomes(self, measures: Iterable[SelectedMeasure]) -> dict[str, MeasureOutcome]:
-        """Return the outcome of each measure, by its name. Those of a failed run are empty."""
-        return {chosen.measure.name: self._outcome(chosen) for chosen in measures}
+    def stored_record(self, key: str, measures: Iterable[SelectedMeasure], with_record: bool = True) -> StoredRecord:
+        """Return the record and the outcomes of these measures as plain data, to be stored under this key."""
+        record = self.record().to_plain() if with_record else None
+        return StoredRecord(
+            key, record=record, outcomes={one.digest: self._outcome(one).to_plain() for one in measures}
+        )
 
     def errors(self) -> ErrorNorms:
         """Return the run's distance from its reference or its exact solution, on the run's own sites."""
@@ -156,14 +148,8 @@ class Reducer:
             return MeasureOutcome.of()
         if declined := chosen.declines(self._spec):
             return MeasureOutcome.of(notes=[declined])
-        makers = {"run": self._own_dataset, "spec": lambda: self._spec, "errors": self._errors_in_time}
+        makers = {"run": self._run.new_dataset, "spec": lambda: self._spec, "errors": self._errors_in_time}
         return call_measure(chosen, [makers[name]() for name in chosen.measure.takes])
-
-    def _own_dataset(self) -> "xarray.Dataset":
-        """Return the run as a Dataset that a measure may change without harm to the run or to other measures."""
-        from sgpipe.analysis import datasets  # xarray takes a second to import
-
-        return datasets.copy_of(self._run) if _is_in_memory(self._run) else datasets.of_open_file(self._run)
 
     def _errors_in_time(self) -> Errors | None:
         t = np.array(self._variables["t"][:])
@@ -186,9 +172,9 @@ def lattice_outcome(spec: RunSpec, chosen: SelectedMeasure) -> MeasureOutcome:
     return call_measure(chosen, [given[name] for name in chosen.measure.takes])
 
 
-def is_usable_reference(spec: RunSpec, run: "RunData") -> bool:
+def is_usable_reference(spec: RunSpec, run: RunContents) -> bool:
     """Tell whether this spectral run can serve as a reference: it sees its problem, and knows its own error."""
-    variables = _contents(run).variables
+    variables = run.variables
     if any(notice.code.startswith("aliased-") for notice in spec.notices()) or "reference_error" not in variables:
         return False
     _largest_value(variables["u"])  # damage must be found here, where it is known to be this file's

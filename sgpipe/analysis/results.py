@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sgpipe.analysis.tables import Tables, by_run
+from sgpipe.study.sweeps import key_called
 from sgpipe.support.errors import InputError, unknown
 from sgpipe.support.netcdf import open_with_xarray
 from sgpipe.support.text import count
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 
 _MOST_CELLS = 10_000_000
 _LISTED = 8
+_SETTERS = ("row", "leg")  # dimensions that set the values of keys
 
 
 def open_results(folder: str | os.PathLike[str]) -> "Results":
@@ -39,10 +41,13 @@ class Results:
             raise InputError(f"there are no tables in {folder}; {advice}")
         self.folder = folder.absolute()
         # All at once, so that they stay those of one study when it is run again.
+        tables = {name: stored[name] for name in stored if (folder / "tables" / f"{name}.csv").is_file()}
         self.tables: dict[str, pd.DataFrame] = {
-            name: stored[name] for name in stored if (folder / "tables" / f"{name}.csv").is_file()
+            name: table.assign(run="") if name in stored.unkept else table for name, table in tables.items()
         }
-        self._swept, self._runs = stored.swept, by_run(self.tables)
+        self._swept, self._runs = stored.swept, by_run(tables)
+        self._keeps_runs, self._fingerprints = not stored.unkept, stored.fingerprints
+        self._scanned = len(self._runs) - stored.added_runs
         own = {key: self._runs[key].replace("", None) for key in ("spacing", *stored.swept)}
         self._axes = pd.DataFrame({"scheme": self._runs["scheme"], "spacing": own["spacing"]} | (stored.axes or own))
 
@@ -55,6 +60,7 @@ class Results:
     def sweep(self, case: str | None = None) -> "xarray.Dataset":
         """Return each run's numbers over `scheme`, `spacing` and the keys that the case sweeps.
 
+        The runs that `find` has added are left out.
         A run that a key does not touch, such as `hirota` in a sweep of `time.step`, stands at each of its values.
         """
         import xarray
@@ -63,7 +69,10 @@ class Results:
         name = cases[0] if case is None and len(cases) == 1 else str(case)
         if name not in cases:
             raise InputError(unknown("case", name, cases) if case else f"name one of the cases: {', '.join(cases)}")
-        runs = self._runs[self._runs["case"] == name]
+        runs = self._runs.iloc[: self._scanned]
+        runs = runs[runs["case"] == name]
+        if not self._keeps_runs:
+            runs = runs.assign(run="")
         axes = self._axes.loc[runs.index].dropna(axis="columns", how="all")
         if axes.duplicated().any():  # rows set a scheme's parameter, and the baseline is that scheme at another value
             own = [key for key in self._swept if key.startswith("scheme.") and runs[key].notna().any()]
@@ -83,12 +92,13 @@ class Results:
         """Open the stored run with these values of `scheme`, `case`, `spacing`, `row` and the swept keys.
 
         Give as many as tell it from the others. A key may go by its last word: `a` for `parameters.a`.
+        Under `keep: measures` the run is solved again, in memory.
         """
 
         keys = list(dict.fromkeys(["scheme", "case", "spacing", *self._swept, *self._axes]))
         kept = pd.Series(True, self._runs.index)
         for typed, value in chosen.items():
-            key = _key_called(typed, keys)
+            key = key_called(typed, keys)
             columns = [table[key] for table in (self._axes, self._runs) if key in table]
             # A run that the key does not touch matches any value, unless no run has that value.
             matches = pd.concat([_equals(column, value) for column in columns], axis=1).any(axis=1)
@@ -104,6 +114,10 @@ class Results:
             open_keys = "; ".join(f"{key} ({_listing(cells)})" for key, cells in both.items() if cells.nunique() > 1)
             raise InputError(f"{count(len(found), 'run')} match; choose among: {open_keys}")
         path = self.folder / found["run"].iloc[0]
+        if not self._keeps_runs:
+            from sgpipe.analysis.unkept_run import unkept_run  # which imports the solvers
+
+            return unkept_run(self.folder, found["run"].iloc[0], self._fingerprints[found.index[0]])
         if not path.is_file():
             raise InputError(f"there is no file {path}; run the study again")
         return open_with_xarray(path)
@@ -144,31 +158,21 @@ def _on_grid(cells: "pd.Series[Any]", grid: Any) -> Any:
 
 
 def _set_by_rows(cells: "pd.Series[Any]", grid: Any, dimensions: list[str]) -> tuple[list[str], Any]:
-    """Return the dimensions and values of a key that `rows` set.
+    """Return the dimensions and values of a key whose values follow from the row or the leg.
 
     It keeps only the dimensions along which it varies. A derived value may vary along others than `row`.
     """
     codes, distinct = pd.factorize(cells)
     found, kept = np.append(codes, -1)[grid], list(dimensions)
-    for dimension in [*(other for other in dimensions if other != "row"), "row"]:
+    for dimension in sorted(dimensions, key=lambda name: (name in _SETTERS, name == "leg")):
         axis = kept.index(dimension)
         common = found.max(axis, keepdims=True)
         # A missing run, or a scheme that the key does not touch, makes no difference. A row without a value does.
-        agrees = found == common if dimension == "row" else (found == common) | (found < 0)
+        agrees = found == common if dimension in _SETTERS else (found == common) | (found < 0)
         if agrees.all() and len(kept) > 1:
             found = common.squeeze(axis)
             kept.remove(dimension)
     return kept, _on_grid(pd.Series(distinct), found)
-
-
-def _key_called(typed: str, keys: list[str]) -> str:
-    """Return the key that the user means, who may give its last word, or write `_` for its dots."""
-    found = [typed] if typed in keys else [key for key in keys if typed in (key.split(".")[-1], key.replace(".", "_"))]
-    if len(found) > 1:
-        raise InputError(f"{typed} may be {' or '.join(found)}; write it in full, as in **{{{found[0]!r}: …}}")
-    if not found:
-        raise InputError(unknown("key", typed, keys) + " (the others are not swept)")
-    return found[0]
 
 
 def _equals(cells: "pd.Series[Any]", value: Any) -> "pd.Series[bool]":

@@ -50,7 +50,7 @@ class RecordedRun:
     @cached_property
     def row(self) -> dict[str, Any]:
         """The cells that tell its row from those of all other runs."""
-        return {**self.keys, "spacing": self.spec.spacing, "run": self.run.file}
+        return {**self.keys, "spacing": self.spec.spacing, "run": self.run.file, "round": self.run.round}
 
     @property
     def errors(self) -> ErrorNorms | None:
@@ -147,14 +147,15 @@ def choose_references(runs: Sequence[Run], records: Sequence[Record], uses_refer
     """Return the runs with their records and references. Runs that differ only in their spacing get the same kind."""
     kinds: dict[int, ReferenceKind] = {}
     for places in _grouped(range(len(runs)), lambda place: _all_but_spacing(runs[place])):
-        kind = _reference_for(runs[places[0]].spec, [records[place] for place in places]) if uses_reference else "none"
+        kind = _reference_for(runs[places[0]], [records[place] for place in places]) if uses_reference else "none"
         kinds |= dict.fromkeys(places, kind)
     return [RecordedRun(run, records[place], kinds[place]) for place, run in enumerate(runs)]
 
 
-def _reference_for(spec: RunSpec, records: Sequence[Record]) -> ReferenceKind:
+def _reference_for(run: Run, records: Sequence[Record]) -> ReferenceKind:
     """Return the best kind of reference for one problem and scheme, given its records at all spacings."""
-    if spec.problem.is_stochastic:
+    spec = run.spec
+    if spec.problem.is_stochastic or spec.problem.leg or (run.round and not spec.problem.has_exact_solution):
         return "none"
     if spec.problem.has_exact_solution:
         return "lattice" if spec.case.starts_on_lattice else "exact"
@@ -169,7 +170,7 @@ def _reference_for(spec: RunSpec, records: Sequence[Record]) -> ReferenceKind:
 
 def build_series(runs: Sequence[RecordedRun]) -> list[Series]:
     """Return all series of the runs: those in space, then those in time, then the joint ones."""
-    with_reference = [one for one in runs if one.reference != "none"]
+    with_reference = [one for one in runs if one.reference != "none" and not one.run.round]
     by_spacing = _grouped(with_reference, lambda one: _all_but_spacing(one.run))
     in_space = [Series("spacing", members) for members in by_spacing if len(members) > 1]
 

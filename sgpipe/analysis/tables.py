@@ -4,7 +4,7 @@ import csv
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,9 @@ from sgpipe.measures.registry import built_in_tables
 from sgpipe.runs.older_releases import column_kind
 from sgpipe.study.columns import BY_RUN, MEASURE_NOTES, OVERRIDABLE_COLUMNS, TABLES
 from sgpipe.support import files
+
+if TYPE_CHECKING:
+    from sgpipe.study.plan import Plan
 
 # A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first.
 _FORMULA_START = ("=", "+", "-", "@", "\t", "\r", "'")
@@ -92,8 +95,27 @@ def by_run(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     return runs.fillna({column: "" for column in runs if not pd.api.types.is_numeric_dtype(runs[column])})
 
 
-def write_index(folder: Path, layouts: Mapping[str, Layout], measured: Mapping[str, MeasureColumn], axes: Any) -> None:
-    index = {"layouts": layouts, "measured": measured, "axes": axes}
+def write_index(
+    folder: Path,
+    tables: Mapping[str, pd.DataFrame],
+    layouts: Mapping[str, Layout],
+    measured: Mapping[str, MeasureColumn],
+    plan: "Plan",
+) -> None:
+    """Write what `Tables` has as its attributes."""
+    axis_names = dict.fromkeys(name for run in plan.runs for name in run.axes)
+    index: dict[str, Any] = {
+        "layouts": layouts,
+        "measured": measured,
+        "axes": {name: [run.axes.get(name) for run in plan.runs] for name in axis_names},
+        "added_runs": sum(map(len, plan.added.values())),
+    }
+    if plan.keep == "measures":
+        names = pd.Index([run.file for run in plan.runs])
+        index |= {"runs": names.tolist(), "fingerprints": [run.spec.fingerprint for run in plan.runs]}
+        index["unkept"] = {
+            key: names.get_indexer(pd.Index(one["run"])).tolist() for key, one in tables.items() if "run" in one
+        }
     files.write_text(folder / "tables" / _INDEX, json.dumps(index, separators=(",", ":")))
 
 
@@ -105,7 +127,7 @@ def remove_tables(folder: Path) -> None:
 
 
 class Tables(Mapping[str, pd.DataFrame]):
-    """The tables of a study's folder, each read on first use."""
+    """The tables of a study's folder, each read on first use. `run` names a row's run even if it has no file."""
 
     def __init__(self, folder: Path) -> None:
         self._folder, self._read = folder / "tables", dict[str, pd.DataFrame]()
@@ -117,6 +139,11 @@ class Tables(Mapping[str, pd.DataFrame]):
         self.measured = {name: MeasureColumn(*column) for name, column in index["measured"].items()}
         # Those coordinates of each run in `sweep` that are not just its cells in errors.csv.
         self.axes: dict[str, list[Any]] = index["axes"] or {}
+        self.added_runs: int = index.get("added_runs", 0)  # how many of the last runs a search has added
+        # Under `keep: measures`: for each table, the number of each row's run in `_run_names`, or −1.
+        self.unkept: dict[str, list[int]] = index.get("unkept", {})
+        self._run_names = np.array([*index.get("runs", ()), ""], object)
+        self.fingerprints: list[str] = index.get("fingerprints", [])  # of those runs, under which their records stand
 
     @property
     def swept(self) -> list[str]:
@@ -137,6 +164,8 @@ class Tables(Mapping[str, pd.DataFrame]):
             # As text first, since before version 3.1 pandas rounds the numbers that it reads.
             text = pd.read_csv(self._folder / f"{name}.csv", dtype=object, na_filter=False)
             self._read[name] = pd.DataFrame({key: _parsed(text[key].to_numpy(), kind) for key, kind in kinds.items()})
+            if name in self.unkept:
+                self._read[name]["run"] = pd.array(self._run_names[self.unkept[name]], _TYPES["word"])
         return self._read[name]
 
     def _layouts_without_index(self) -> Iterator[tuple[str, Layout]]:

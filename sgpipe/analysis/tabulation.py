@@ -12,9 +12,10 @@ from sgpipe.analysis.convergence import Accuracy, Convergence, accuracy_of_runs
 from sgpipe.analysis.record import Cell, MeasureOutcome
 from sgpipe.analysis.series import RecordedRun, leading_cells
 from sgpipe.analysis.tables import Layout, MeasureColumn, kind_of, typed
+from sgpipe.analysis.thresholds import thresholds_of
 from sgpipe.measures.definition import Measure, Table
 from sgpipe.measures.registry import SelectedMeasure
-from sgpipe.study.columns import MEASURE_NOTES, TABLES, taken_columns
+from sgpipe.study.columns import MEASURE_NOTES, TABLES, THRESHOLDS, taken_columns
 from sgpipe.study.plan import Plan
 from sgpipe.study.shape import Run
 from sgpipe.support.errors import Notice
@@ -25,6 +26,7 @@ _KINDS = {
     **dict.fromkeys(("scheme", "frame", "case", "run"), "word"),
     **{"spacing": "number", "steps": "count", "needs_attention": "truth"},
 }
+_NOT_MEASURED = MeasureOutcome.of()  # a run of a case whose own `analyses` lack the measure
 
 
 def _run_row(run: RecordedRun, accuracy: Accuracy) -> Row:
@@ -94,6 +96,7 @@ class Tabulation:
         self._plan, self._runs = plan, runs
         self._run_rows = [run.row for run in runs]
         self._kinds = {key: kind_of([run.columns.get(key) for run in plan.runs]) for key in plan.swept} | _KINDS
+        self._kinds["round"] = "count"
         self._measured_cells: dict[str, list[Cell]] = {}  # the columns of measures.csv so far
         self._note_rows: list[Row] = []
 
@@ -103,6 +106,8 @@ class Tabulation:
                 self._add_measure_of_lattices(chosen, of_lattices[name])
             else:
                 self._add_measure_of_runs(chosen.measure)
+        if plan.searches:
+            self._add_thresholds()
         if plan.measures:
             table = Table(("spacing", *self._measured_cells), ("run",))
             self._add("measures", table, self._run_rows, self._measured_cells)
@@ -144,6 +149,8 @@ class Tabulation:
             keys = ["scheme", "frame", "case", *self._plan.swept]
         else:
             keys = ["scheme", "frame", *(key for key in self._plan.swept if key.startswith("scheme."))]
+        if self._plan.searches and "run" in table.further:
+            table = table._replace(further=("round", *table.further))
         kinds, columns = {}, {}
         for column in (*keys, *table.shown, *table.further):
             if given and column in given:
@@ -155,10 +162,25 @@ class Tabulation:
         self.tables[name] = pd.DataFrame(columns)
         self.layouts[name] = Layout(keys, table.shown, table.further, kinds, table.caption, table.formats, measure)
 
+    def _add_thresholds(self) -> None:
+        by_file, rows = {one.run.file: one for one in self._runs}, []
+        for search in self._plan.searches:
+            line = [by_file[file] for file in (*search.scan, *self._plan.added[search.name])]
+            shared = {key: cell for key, cell in line[0].keys.items() if all(one.keys[key] == cell for one in line)}
+            spacings = {one.spec.spacing for one in line}  # they differ a little if the length follows the key
+            row = shared | {"spacing": spacings.pop() if len(spacings) == 1 else search.spacing}
+            found, note = thresholds_of(search, line)
+            rows += [row | threshold._asdict() for threshold in found]
+            if note:
+                self._add_note("find", row, note)
+        answers = [row[side] for side in ("below", "above") for row in rows]
+        self._kinds |= dict.fromkeys(("below", "above"), kind_of(answers) if rows else "word")
+        self._add("thresholds", THRESHOLDS, rows)
+
     # What measures gave.
 
     def _add_measure_of_runs(self, measure: Measure) -> None:
-        outcomes = [run.record.outcomes[measure.name] for run in self._runs]
+        outcomes = [run.record.outcomes.get(measure.name, _NOT_MEASURED) for run in self._runs]
         self._add_measured_columns(measure, outcomes)
         self._add_notes_and_tables(measure, outcomes, self._run_rows)
 
@@ -166,13 +188,13 @@ class Tabulation:
         """In measures.csv each run repeats its lattice's cells. Notes and tables have each lattice once."""
         outcomes = [lattice.outcome for lattice in lattices]
         by_file = {run.file: lattice.outcome for lattice in lattices for run in lattice.runs}
-        self._add_measured_columns(chosen.measure, [by_file[one.run.file] for one in self._runs])
+        self._add_measured_columns(chosen.measure, [by_file.get(one.run.file, _NOT_MEASURED) for one in self._runs])
         rows = [_lattice_row(runs[-1], chosen.depends_on_force(runs[-1].spec)) for _, runs in lattices]
         self._add_notes_and_tables(chosen.measure, outcomes, rows)
 
     def _add_measured_columns(self, measure: Measure, outcomes: Sequence[MeasureOutcome]) -> None:
         """Add a measure's columns to measures.csv, from its outcome for each run."""
-        taken = {*taken_columns("measures", self._plan.swept), *self._measured_cells}
+        taken = {*taken_columns("measures", self._plan.labels), *self._measured_cells}
         for other in self._plan.measures.values():
             if other.measure is not measure:
                 taken.update(other.measure.columns)
@@ -190,7 +212,7 @@ class Tabulation:
         """Add the rest of a measure's outcomes. `rows` name the run or the lattice of each."""
         for outcome, row in zip(outcomes, rows, strict=True):
             for note in outcome.notes:
-                self._add_note(measure, row, note)
+                self._add_note(measure.name, row, note)
         returned = [name for outcome in outcomes for name in outcome.tables]
         for name in dict.fromkeys([*measure.tables, *returned]):
             self._add_measured_table(measure, name, [outcome.tables.get(name, {}) for outcome in outcomes], rows)
@@ -201,7 +223,7 @@ class Tabulation:
         """Add one table of a measure, by stacking the parts that it gave for each run or lattice."""
         declared = measure.tables.get(name)
         if declared is None:
-            columns = self._free_columns(measure, parts, rows, taken_columns(name, self._plan.swept))
+            columns = self._free_columns(measure, parts, rows, taken_columns(name, self._plan.labels))
             declared = Table(tuple(columns), caption=f"{measure.label}.")
         given: dict[str, list[Cell]] = {column: [] for column in (*declared.shown, *declared.further)}
         repeated_rows: list[Row] = []
@@ -214,9 +236,9 @@ class Tabulation:
         table = declared._replace(shown=("spacing", *declared.shown), further=further)
         self._add(name, table, repeated_rows, given, by_case=any("case" in row for row in rows), measure=measure.name)
 
-    def _add_note(self, measure: Measure, row: Row, note: Notice) -> None:
+    def _add_note(self, measure: str, row: Row, note: Notice) -> None:
         cells = {"note": note.text, "note_code": note.code, "needs_attention": note.needs_attention}
-        self._note_rows.append({**row, **cells, "measure": measure.name})
+        self._note_rows.append({**row, **cells, "measure": measure})
 
     def _free_columns(self, measure: Measure, parts: Sequence[Row], rows: Sequence[Row], taken: set[str]) -> list[str]:
         """Return the columns of `parts` whose names are not taken, and add a note for each of the others."""
@@ -226,5 +248,5 @@ class Tabulation:
                 first_rows.setdefault(column, row)
         for column in sorted(taken & first_rows.keys()):
             text = f"its column {column!r} is left out, since the study has one of that name; rename it"
-            self._add_note(measure, first_rows[column], Notice("column-taken", text, True))
+            self._add_note(measure.name, first_rows[column], Notice("column-taken", text, True))
         return [column for column in first_rows if column not in taken]

@@ -10,13 +10,16 @@ from sgpipe.continuum.cases.base import InitialData
 from sgpipe.continuum.domain import Mirror, MirroredData
 from sgpipe.continuum.forcing import Forcing
 from sgpipe.continuum.frames import FRAMES
+from sgpipe.continuum.readers.base import StoredRun
 from sgpipe.continuum.ring import Array, Data
 from sgpipe.continuum.ring_solution import LatticeSoliton, RingSolution
+from sgpipe.continuum.run_end import Leg, RunEnd
 from sgpipe.continuum.setting import Setting
 from sgpipe.continuum.solitons import Solitons
 from sgpipe.support.errors import InputError, Mismatch, Notice
 
 _END_TOLERANCE = 0.01  # the largest misfit at an end that still counts as a soliton's tail
+_NOTABLE_JUMP = 0.01  # of a drive, over its swing
 _FLAT = 0.25  # a slope below this counts as none
 
 
@@ -44,16 +47,24 @@ class Problem:
     """A case in its setting, seen in one frame. The runs of all schemes of that frame and all spacings share it.
 
     A segment is solved on a ring that holds its mirror images too. Names that start with `ring_` refer to that ring.
+
+    A later `leg` of a continuation has the end of the run before for its `start`. Until that is solved, the case's own
+    data stand in, for they have the same winding.
     """
 
-    def __init__(self, case: Case, setting: Setting, frame: str) -> None:
+    def __init__(
+        self, case: Case, setting: Setting, frame: str, leg: Leg | None = None, start: RunEnd | None = None
+    ) -> None:
+        if leg and case.starts_on_lattice:
+            case = case.model_copy(update={"start": "continuum"})
+        self.leg, self._start = leg, start
         self.case, self.setting, self.frame = case.on(setting.domain), setting, FRAMES[frame]
         self.domain, self.force = setting.domain, setting.force
         self.length, self.t_end, self.snapshots = setting.length, setting.t_end, setting.snapshot_count
         self.interval = self.t_end / (self.snapshots - 1)  # the time between two snapshots
         self.is_forced = setting.is_forced
         self.is_stochastic = self.force.temperature > 0
-        self.has_exact_solution = case.has_exact_solution and self.domain.is_ring and not self.is_forced
+        self.has_exact_solution = case.has_exact_solution and self.domain.is_ring and not (self.is_forced or leg)
         self._checked_sites: set[int] = set()
 
     @property
@@ -68,7 +79,14 @@ class Problem:
     @cached_property
     def data(self) -> InitialData:
         """The field at t = 0, as functions u, u_t and u_x of x."""
-        return self.case.data(self.frame, self.domain)
+        return (self._start or self.case).data(self.frame, self.domain)
+
+    @property
+    def stored_run(self) -> StoredRun | None:
+        """The run from whose end this one goes on, if there is one."""
+        if self.leg:
+            return self._start.run if self._start else None
+        return self.case.stored_run
 
     @property
     def solitons(self) -> Solitons:
@@ -96,7 +114,27 @@ class Problem:
     @cached_property
     def forcing(self) -> Forcing | None:
         """The whole force on the ring, that of the ends included, or None if nothing does work on the field."""
-        return Forcing(self.force, self.case.parameters, self.domain, self.mirror) if self.is_forced else None
+        if not self.is_forced:
+            return None
+        force = self.force
+        if self.leg:  # a seed has fewer than 64 bits, and the generator's key 128, so each leg gets noise of its own
+            force = force.model_copy(update={"seed": force.seed + (self.leg.leg << 64)})
+        return Forcing(force, self.case.parameters, self.domain, self.mirror)
+
+    @cached_property
+    def drive_jumps_at_restart(self) -> bool:
+        """Whether a force that depends on t would go on otherwise after t_end than it begins at t = 0."""
+        if not (self.forcing and self.forcing.reads_time):
+            return False
+        x = np.linspace(self.domain.left, self.domain.right, 65)[:-1] + self.length / 200
+        forcing, probe = self.forcing, np.full(len(x), 0.7)
+
+        def at(times: Array) -> Array:
+            return np.array([forcing(x, t, probe, probe, probe) for t in times])
+
+        swing = np.ptp(at(np.arange(16) * 0.618 % 1 * self.t_end), axis=0).max()
+        just_after = np.array([0.0, 0.1, 0.3])
+        return bool(np.abs(at(self.t_end + just_after) - at(just_after)).max() > _NOTABLE_JUMP * swing)
 
     def exact_solution(self, t_end: float, lattice_soliton: LatticeSoliton) -> RingSolution:
         """Return the true solution up to t_end, if `has_exact_solution`. With `start: lattice` it is the lattice's."""
@@ -107,6 +145,8 @@ class Problem:
         """How far the data are from joining smoothly at the seam of a ring, or from meeting a segment's ends."""
         if not self.domain.is_ring:
             return float(max((condition.misfit for condition in self._end_conditions), default=0.0))
+        if self.leg:
+            return 0.0
         return float(self.data.seam_defect(self.domain, self.t_end if self.has_exact_solution else 0.0))
 
     def expected_order(self, scheme_order: float | None) -> ExpectedOrder:
@@ -146,6 +186,8 @@ class Problem:
     def notices(self, sites: int) -> list[Notice]:
         """Return what the user should know of the data and the force, as a grid of this many sites sees them."""
         aliased = self.forcing.aliasing(sites, self.t_end) if self.forcing else None
+        if self.leg:  # the others are about the case's data
+            return [aliased] if aliased else []
         own = [notice for notice in (self._end_contradiction, self._moved_vacuum, aliased) if notice]
         return [*self.case.notices(self.frame, self.domain, self.length / sites), *own]
 
@@ -158,7 +200,7 @@ class Problem:
         """What each end of a segment asks of the data, beside what they have there."""
         mirror, stored = self.mirror, self.case.stored_run
         # A run with these ends met them, whatever slope a spline reads into its last sites.
-        if not mirror or (stored and stored.parameters.get("ends") == self.setting.dump()["ends"]):
+        if not mirror or self.leg or (stored and stored.parameters.get("ends") == self.setting.dump()["ends"]):
             return []
         conditions = []
         for side, x, end, turns in zip(("left", "right"), self._ends, mirror.ends, mirror.turns, strict=True):

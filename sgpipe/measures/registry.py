@@ -114,13 +114,14 @@ class SelectedMeasure:
     def digest(self) -> str:
         """A hash of the options and of a user's code. When it changes, the runs are measured again."""
         function = self.measure.function
-        if not self.plugin:  # sgpipe's own source is watched as a whole
-            return digest(self.measure.name, self.options)
+        if not self.plugin:
+            # sgpipe's own source is watched as a whole. Defaults stay out, so that a new option solves nothing again.
+            return digest(self.measure.name, self.values.model_dump(mode="json", exclude_defaults=True))
         module = sys.modules[function.__module__]
         # One that a call made, rather than a `def` at the top of its file, may depend on any line there.
         is_plain = getattr(module, function.__qualname__, None) is self.measure and not function.__closure__
         more = "" if is_plain else source_of(load_module(self.plugin))
-        return digest(definition_digest(function), more, self.options)
+        return digest(self.measure.name, definition_digest(function), more, self.options)
 
     def declines(self, spec: RunSpec) -> Notice | None:
         """Return why a built-in measure skips this run, if the run has a force or ends that it does not consider."""

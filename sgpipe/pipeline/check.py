@@ -6,9 +6,10 @@ from collections.abc import Iterable, Iterator
 from shutil import disk_usage
 from typing import Any
 
+from sgpipe.analysis.record_files import RecordFiles
 from sgpipe.pipeline.batches import make_batches
-from sgpipe.study import resources
-from sgpipe.study.plan import Plan
+from sgpipe.study import outputs, resources
+from sgpipe.study.plan import Chain, Plan
 from sgpipe.study.shape import Run
 from sgpipe.support.text import aligned, count, duration, size_text
 
@@ -61,8 +62,8 @@ def _remarks(plan: Plan) -> Iterator[tuple[Any, str]]:
         yield (skip.case, skip.reason_code), f"skipped: {skip.scheme} on {skip.case}: {skip.reason}"
     for notice in plan.notices:
         yield notice.code, f"notice: {notice.text}"
-    for name, chosen in plan.measures.items():
-        for run in plan.runs:
+    for run in plan.runs:
+        for name, chosen in plan.analyses[run.case].items():
             if declined := chosen.declines(run.spec):
                 yield declined.code, f"notice: {name} on {run.case}: {declined.text}"
     for run in plan.runs:
@@ -86,21 +87,63 @@ def check_lines(plan: Plan, everything: bool) -> Iterator[str]:
         yield f"and {hidden:,} more such lines; --all lists them"
 
 
+def _unsolved(plan: Plan) -> tuple[list[Chain], int]:
+    """Return what is left of each chain, and how many of those runs only lack a new or edited measure."""
+    records, unmeasured = RecordFiles(plan.folder / outputs.RECORDS), 0
+    digests = {case: [chosen.digest for chosen in plan.measures_of_runs(case)] for case in plan.analyses}
+
+    def is_stored(run: Run) -> bool:
+        nonlocal unmeasured
+        if (plan.folder / run.file).exists() or plan.keep == "runs":
+            return (plan.folder / run.file).exists()
+        stored = records.find(run.spec.fingerprint, digests[run.case])
+        unmeasured += bool(stored.record) and not stored.covers(digests[run.case])
+        return stored.covers(digests[run.case])
+
+    left = [chain._replace(runs=tuple(run for run in chain.runs if not is_stored(run))) for chain in plan.chains]
+    return [chain for chain in left if chain.runs], unmeasured
+
+
+def _disk_bytes(plan: Plan, runs: Iterable[Run]) -> int:
+    if plan.keep == "measures":
+        return sum(resources.record_bytes(run.spec, "leg" in run.columns) for run in runs)
+    return sum(resources.disk_bytes(run.spec) for run in runs)
+
+
+def _cost_of_searches(plan: Plan) -> Iterator[str]:
+    by_file = {run.file: run for run in plan.runs}
+    for case in dict.fromkeys(search.case for search in plan.searches):
+        searches = [search for search in plan.searches if search.case == case]
+        first, runs = searches[0], [search.runs_per_change for search in searches]
+        each = [resources.seconds(by_file[next(iter(one.scan))].spec, plan.keep == "runs") for one in searches]
+        seconds = sum(number * cost for number, cost in zip(runs, each, strict=True))
+        yield (
+            f"{case}: `find` searches {count(len(searches), 'line')} along {first.along}, to within {first.within:g}. "
+            f"One change on each adds about {count(sum(runs), 'run')}, or {duration(seconds)}; a line stops at "
+            f"{first.most_runs:,} added runs."
+        )
+
+
 def needs(plan: Plan) -> Iterator[str]:
     """Yield what the study needs in disk and time. The first line ends a sentence about the study."""
     runs = [*plan.runs, *plan.references]
     references = f" and {len(plan.references):,} for reference" if plan.references else ""
-    size = size_text(sum(resources.disk_bytes(run.spec) for run in runs))
-    yield f"{count(len(plan.runs), 'run')}{references}, at most {size} of disk in {plan.folder}"
-    unsolved = [tuple(run for run in chain if not (plan.folder / run.file).exists()) for chain in plan.all_chains]
-    missing = [run for chain in unsolved for run in chain]
-    batches = make_batches(chain for chain in unsolved if chain)
+    size = f"{'at most' if plan.keep == 'runs' and not plan.searches else 'about'} {size_text(_disk_bytes(plan, runs))}"
+    yield f"{count(len(plan.runs), 'run')}{references}, {size} of disk in {plan.folder}"
+    unsolved, unmeasured = _unsolved(plan)
+    missing, batches = [run for chain in unsolved for run in chain.runs], make_batches(plan, unsolved)
     stored = f"Stored already: {len(runs) - len(missing):,}. " if len(missing) < len(runs) else ""
     seconds = sum(1 + sum(batch.costs) for batch in batches)
     solving = f"Solving takes roughly {duration(seconds)} of processor time, in {count(len(batches), 'job')}."
     yield stored + solving if missing else stored.strip()
+    yield from _cost_of_searches(plan)
+    if unmeasured:
+        yield (
+            f"notice: a measure is new or edited, and `keep: measures` has kept no fields to measure, "
+            f"so {count(unmeasured, 'run')} will be solved again"
+        )
     scratch = sorted(resources.scratch_bytes(run.spec) for run in missing)[-(os.cpu_count() or 1) :]
-    wanted = sum(resources.disk_bytes(run.spec) for run in missing) + sum(scratch)
+    wanted = _disk_bytes(plan, missing) + sum(scratch)
     free = disk_usage(next(path for path in (plan.folder, *plan.folder.parents) if path.exists())).free
     if wanted > free:
         yield f"warning: the runs may need {size_text(wanted)}, but only {size_text(free)} of the disk are free"

@@ -1,6 +1,7 @@
 """The workflow's bookkeeping in a results folder: its lock, its owner, the markers of batches, and the report."""
 
 import fcntl
+import json
 import os
 import time
 from collections.abc import Iterable
@@ -63,7 +64,7 @@ def forget_untrue_markers(
 ) -> None:
     """Remove the markers of work that must be done again, so that Snakemake schedules it.
 
-    A batch's marker says that its runs are there. Snakemake sees only the marker, so it never deletes a run.
+    A batch's marker lists the files that hold its runs. Snakemake sees only the marker, so it never deletes a run.
     `promised` are the figures that the report needs, and `forced` the runs that are about to be solved again.
     """
     folder = plan.folder
@@ -74,8 +75,9 @@ def forget_untrue_markers(
     for batch in batches:
         marker = folder / outputs.BATCHES / batch.name
         with suppress(OSError):
-            since = marker.stat().st_mtime_ns
-            if any(run.file in forced or not store.is_unchanged_since(run.file, since) for run in batch.runs):
+            since, listed = marker.stat().st_mtime_ns, json.loads(marker.read_bytes() or "[]")
+            is_forced = any(run.file in forced for run in batch.runs)
+            if is_forced or not all(store.is_unchanged_since(file, since) for file in listed):
                 marker.unlink()
     if not all(path.exists() for path in promised):
         with suppress(OSError):

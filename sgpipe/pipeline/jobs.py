@@ -34,10 +34,7 @@ def solve(order: str, attempt: str = "1", marker: str = "") -> int:
     """Solve the runs of a batch that are not there yet, write its marker, and return the exit code."""
     from sgpipe.pipeline.batch_job import BatchJob
 
-    code = BatchJob(order, int(attempt)).run()
-    if marker and not code:
-        files.write_text(Path(marker), "")
-    return code
+    return BatchJob(order, int(attempt), Path(marker) if marker else None).run()
 
 
 def verify(order: str, output: str) -> None:

@@ -28,7 +28,6 @@ class SolveJob(NamedTuple):
     order: str  # the path of its order
     megabytes: int
     seconds: float  # as they are likely to be
-    is_small: bool
 
 
 class Schedule(NamedTuple):
@@ -69,7 +68,7 @@ class Orders:
         self.schedule = Schedule(
             folder=plan.folder.as_posix(),
             plan_fingerprint=plan.fingerprint,
-            tables=table_names(plan.measures),
+            tables=table_names(plan.measures, bool(plan.searches)),
             resolve_order=self._add("resolve", json.dumps(plan.text)),
             verify_order=self._add("verify", to_verify),
             verification=(plan.folder / verification).as_posix(),
@@ -102,7 +101,7 @@ class Orders:
                 files.write_text(path, text)
 
     def _solve_job(self, batch: Batch) -> SolveJob:
-        return SolveJob(self._add("solve", batch.order(self._plan)), batch.megabytes, sum(batch.costs), batch.is_small)
+        return SolveJob(self._add("solve", batch.order().to_json()), batch.megabytes, sum(batch.costs))
 
     def _add(self, kind: str, text: str) -> str:
         path = self._plan.folder / outputs.ORDERS / f"{kind}-{digest(text)}.json"

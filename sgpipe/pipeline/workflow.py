@@ -11,20 +11,21 @@ import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 from urllib.parse import quote, unquote
 
 from sgpipe.pipeline import folder
-from sgpipe.pipeline.batch_job import Invocation
-from sgpipe.pipeline.batches import make_batches
+from sgpipe.pipeline.batches import Batch, make_batches
 from sgpipe.pipeline.folder import lock_study
+from sgpipe.pipeline.invocation import Invocation
 from sgpipe.pipeline.orders import Orders, Schedule, SolveJob
 from sgpipe.report import manifest
 from sgpipe.runs.store import Status, Store
 from sgpipe.study import outputs, resources
 from sgpipe.study.document import Document, read_document, read_value
-from sgpipe.study.plan import Plan, plan_document
+from sgpipe.study.plan import Chain, Plan, plan_document
 from sgpipe.support.bundled import bundle, table_sources
 from sgpipe.support.errors import InputError
 from sgpipe.support.source import digest
@@ -113,9 +114,6 @@ class StudyWorkflow:
         """Let long jobs go first."""
         return 1 + round(min(self._solve_job(wildcards).seconds, 1e6) * 10)
 
-    def group(self, wildcards: Any) -> str | None:
-        return "small" if self._workflow.non_local_exec and self._solve_job(wildcards).is_small else None
-
     def analysis_memory(self, wildcards: Any, threads: int, attempt: int) -> int:
         per_thread = 400 + self.schedule.most_sites // 2000
         return (1000 + self.schedule.runs // 20 + threads * per_thread) * 2 ** (attempt - 1)
@@ -139,7 +137,7 @@ class PlannedWorkflow(StudyWorkflow):
     """The workflow in the main process, which has the plan, holds the results folder and stores the orders."""
 
     def __init__(self, plan: Plan, config: Mapping[str, Any], workflow: Any) -> None:
-        self.plan, self.batches = plan, make_batches(plan.all_chains)
+        self.plan, self.batches = plan, make_batches(plan)
         self._orders = Orders(plan, self.batches)
         super().__init__(self._orders.schedule, config, workflow)
         self.before_summary: Callable[[], None] = lambda: None  # for a display to end its line
@@ -187,7 +185,7 @@ class PlannedWorkflow(StudyWorkflow):
             print(summary.encode(encoding, "replace").decode(encoding), flush=True)
 
     def _lone_job(self, run_file: str) -> SolveJob:
-        (batch,) = make_batches([(self._runs[run_file],)])
+        batch = Batch.of(replace(self.plan, keep="runs"), [Chain.ending_with(self._runs[run_file])])
         lone_job = self._orders.add_lone_job(run_file, batch)
         if self._lock:
             self._orders.store_added()

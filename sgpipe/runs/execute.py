@@ -14,13 +14,14 @@ from sgpipe.runs.spec import RunSpec
 from sgpipe.runs.start_state import StartState, rebuilt_notice, start_state
 from sgpipe.runs.step_control import StepSearch
 from sgpipe.support import limits
-from sgpipe.support.errors import Notice
+from sgpipe.support.errors import InputError, Notice
 
 if TYPE_CHECKING:
     import xarray
 
 log = logging.getLogger("sgpipe")
 Solver = Callable[[RunSpec, Checkpoint], History]  # `solved`, or `solve_reference`
+NOT_RUN = "not-run"  # the code of the failure of each leg after one that failed
 _NOTABLE_SHIFT = 1e-8
 
 
@@ -45,6 +46,14 @@ def solved(spec: RunSpec, checkpoint: Checkpoint | None = None, *, timed: bool =
     history.shift = start.shift
     _add_notices(history, start)
     return history
+
+
+def solved_or_failed(solver: Solver, spec: RunSpec, checkpoint: Checkpoint) -> History:
+    """Solve a run of a study, where a mistake that only computing reveals must not stop the other runs."""
+    try:
+        return solver(spec, checkpoint)
+    except InputError as error:
+        return failed_at_start(spec, error.code, str(error))
 
 
 def _add_notices(history: History, start: StartState) -> None:

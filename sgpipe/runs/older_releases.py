@@ -214,7 +214,7 @@ def stale_levels(spec: RunSpec, notice_codes: Collection[str]) -> Notice | None:
 
     Version 0.2 did so, since it compared only the text of the two forces.
     """
-    run = spec.case.stored_run
+    run = None if spec.problem.leg else spec.case.stored_run
     if not run or run.state is None or "state-rebuilt" in notice_codes or not starts_from_same_lattice(spec):
         return None
     if len(run.state) <= spec.method.lattice.fields or spec.problem.has_same_force_as(run.parameters):

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -47,6 +47,12 @@ class BadRunFile(Exception):
     """A file that is not the run that its name promises."""
 
 
+class RunVariable(NamedTuple):
+    dimensions: tuple[str, ...]
+    values: Array
+    attributes: dict[str, str]
+
+
 @cache
 def versions() -> dict[str, str]:
     """Return the versions of sgpipe, of Python, and of the libraries that bear on a run."""
@@ -58,8 +64,8 @@ def _attributes(name: str) -> dict[str, str]:
     return {"long_name": _LONG_NAMES[name], "units": "1"}
 
 
-def _variable(name: str, dimensions: Any, values: Any, **more: str) -> tuple[Any, ...]:
-    return dimensions, np.asarray(values, float), _attributes(name) | more
+def _variable(name: str, dimensions: str, values: Any, **more: str) -> RunVariable:
+    return RunVariable(tuple(dimensions.split()), np.asarray(values, float), _attributes(name) | more)
 
 
 def _as_typed(coordinates: Any) -> Any:
@@ -70,15 +76,15 @@ def _as_typed(coordinates: Any) -> Any:
     return np.where(np.abs(decimals - values) <= 4 * np.spacing(size), decimals, values)
 
 
-def _states(history: History) -> tuple[Any, ...]:
+def _states(history: History, x: Array) -> RunVariable:
     """Describe the first and last lattice state, each with a hash of its snapshot.
 
     By that hash, a run that starts from this file sees whether the field was edited.
     """
     ends = (history.fields.read(index, index + 1)[0] for index in (0, len(history.fields) - 1))
     states = [history.arrays["first"], history.last_state]
-    digests = " ".join(field_digest(_as_typed(history.spec.x), *end) for end in ends)
-    return _variable("state", ("end", "field", "site"), states, belongs_to=digests)
+    digests = " ".join(field_digest(x, *end) for end in ends)
+    return _variable("state", "end field site", states, belongs_to=digests)
 
 
 def _chunk_rows(columns: int) -> int:
@@ -89,22 +95,28 @@ def to_dataset(spec: RunSpec, history: History) -> "xarray.Dataset":
     """Return the run with all its snapshots in memory, as its file would hold it."""
     import xarray
 
-    variables = _variables(spec, history, history.fields.read(0, len(history.fields)))
-    return xarray.Dataset(variables, attrs=_global_attributes(spec, history))
+    variables, attributes = described(spec, history)
+    return xarray.Dataset({name: tuple(variable) for name, variable in variables.items()}, attrs=attributes)
 
 
-def _variables(spec: RunSpec, history: History, snapshots: Array) -> dict[str, tuple[Any, ...]]:
+def described(spec: RunSpec, history: History) -> tuple[dict[str, RunVariable], dict[str, Any]]:
+    """Return the variables and the attributes of a run, with all its snapshots in memory."""
+    return _variables(spec, history, history.fields.read(0, len(history.fields))), _global_attributes(spec, history)
+
+
+def _variables(spec: RunSpec, history: History, snapshots: Array) -> dict[str, RunVariable]:
     """Return the dimensions, values and attributes of each variable. `snapshots` gives the values of u and u_t."""
+    x = _as_typed(spec.x)
     variables = {
-        **{name: (("t", "x"), snapshots[:, which], _attributes(name)) for which, name in enumerate(_FIELDS)},
+        **{name: _variable(name, "t x", snapshots[:, which]) for which, name in enumerate(_FIELDS)},
         **{name: _variable(name, "t", values) for name, values in history.series.items()},
         **{f"{name}_sampled": _variable(name, "t_sample", values) for name, values in history.samples.items()},
     }
     if len(history.fields):
-        variables["state"] = _states(history)
+        variables["state"] = _states(history, x)
     return variables | {
         "t": _variable("t", "t", _as_typed(spec.problem.times)[: len(history.fields)]),
-        "x": _variable("x", "x", _as_typed(spec.x)),
+        "x": _variable("x", "x", x),
         "t_sample": _variable("t_sample", "t_sample", _as_typed(history.sample_times)),
     }
 
@@ -217,6 +229,15 @@ def open_file(path: Path) -> Iterator[Any]:
             yield file
     except (OSError, RuntimeError, IndexError) as error:
         raise BadRunFile(f"it is truncated or damaged ({getattr(error, 'strerror', None) or error})") from None
+
+
+def read_failure_code(path: Path) -> str | None:
+    """Return the code of the run's failure. It is None if the run is ok, or its file is missing or damaged."""
+    try:
+        with open_file(path) as file:
+            return getattr(file, "failure_code", None)
+    except BadRunFile:
+        return None
 
 
 def read_identity(path: Path) -> tuple[str, dict[str, Any]]:

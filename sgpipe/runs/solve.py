@@ -1,14 +1,17 @@
 """`sgpipe.solve`, which makes one run from Python."""
 
+import json
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from sgpipe.continuum.cases import KINDS, kind_of
 from sgpipe.continuum.problem import Problem
+from sgpipe.continuum.setting import Setting
 from sgpipe.integrators.settings import Time
+from sgpipe.runs.contents import RunContents
 from sgpipe.runs.execute import execute
 from sgpipe.runs.request import SHARED_KEYS, merged, read_case_and_setting, read_spacing
 from sgpipe.runs.spec import RunSpec, count_sites
@@ -23,12 +26,12 @@ if TYPE_CHECKING:
 
 def solve(
     scheme: str | Mapping[str, Any],
-    case: Mapping[str, Any],
+    case: "Mapping[str, Any] | xarray.Dataset",
     *,
-    spacing: float | str,
+    spacing: float | str | None = None,
     length: float | str | None = None,
     t_end: float | str | None = None,
-    snapshots: int | Mapping[str, Any] = 31,
+    snapshots: int | Mapping[str, Any] | None = None,
     time: Mapping[str, Any] | None = None,
     x_min: float | str | None = None,
     ends: str | Mapping[str, Any] | None = None,
@@ -41,10 +44,17 @@ def solve(
     The arguments are the keys of a study file, with one value each; as there, the case may hold
     them too. A mistake in them raises `InputError`. A run that breaks down raises `RunFailed`, whose
     `run` holds the snapshots so far. `progress` shows the time reached on standard error.
+
+    A run's Dataset in place of the case goes on from that run's end, with t from 0 again, as a leg
+    of `continue` does. Each argument that is left out is then as in that run.
     """
     shared = {"length": length, "t_end": t_end, "snapshots": snapshots, "time": time}
     shared |= {"x_min": x_min, "ends": ends, "force": force}
-    spec = read_run(scheme, case, spacing, {key: value for key, value in shared.items() if value is not None}, plugins)
+    given = {key: value for key, value in shared.items() if value is not None}
+    if hasattr(case, "data_vars"):  # not isinstance, since xarray takes a second to import
+        spec = _next_leg(scheme, cast("xarray.Dataset", case), spacing, given, plugins)
+    else:
+        spec = read_run(scheme, case, spacing, given, plugins)
     with shown_on_terminal(spec.problem.t_end) if progress else nullcontext() as reached:
         run = execute(spec, progress=reached)
     if run.attrs["status"] == "failed":
@@ -53,8 +63,50 @@ def solve(
     return run
 
 
+def _next_leg(scheme: Any, run: "xarray.Dataset", spacing: Any, given: Mapping[str, Any], plugins: Any) -> RunSpec:
+    """Return the checked run that goes on from the end of this one."""
+    if (
+        not {"parameters", "fingerprint", "status"} <= run.attrs.keys()
+        or "u_t" not in run
+        or run["u"].dims != ("t", "x")
+    ):
+        raise InputError("this Dataset is no whole run of sgpipe; `kind: file` takes other fields", ("case",))
+    if run.attrs["status"] != "ok":
+        raise InputError("this run failed, so it has no end to go on from", ("case",))
+    before = json.loads(run.attrs["parameters"])
+    inherited = {key: before[key] for key in SHARED_KEYS if before.get(key) is not None}
+    if scheme in (before["scheme"]["name"], before["scheme"]):
+        scheme = before["scheme"]
+    # Only the case's parameters still count. Its data may be gone, or may not fit the new setting.
+    stand_in = {
+        "kind": "formula",
+        "u": "0",
+        "frame": run.attrs["frame"],
+        "parameters": before["case"].get("parameters", {}),
+    }
+    spec = _unchecked_run(scheme, stand_in, spacing or run.attrs["spacing"], {**inherited, **given}, plugins)
+    domain = Setting.read({key: before[key] for key in Setting.model_fields if key in before}).domain
+    if (domain.left, domain.right, domain.is_ring) != (
+        spec.problem.domain.left,
+        spec.problem.domain.right,
+        spec.problem.domain.is_ring,
+    ):
+        raise InputError(f"the run lies on the {domain}, and cannot go on on the {spec.problem.domain}", ("case",))
+    spec = spec.after(run.attrs["fingerprint"], before.get("leg", 0) + 1).starting_from(
+        RunContents.of_dataset(run).end()
+    )
+    spec.check()
+    return spec
+
+
 def read_run(scheme: Any, case: Any, spacing: Any, shared: Mapping[str, Any], plugins: Any = ()) -> RunSpec:
     """Turn the arguments of `solve` into a checked run. `shared` holds those that the case may override."""
+    spec = _unchecked_run(scheme, case, spacing, shared, plugins)
+    spec.check()
+    return spec
+
+
+def _unchecked_run(scheme: Any, case: Any, spacing: Any, shared: Mapping[str, Any], plugins: Any) -> RunSpec:
     schemes = registry.available(map(Path, as_list(plugins)))
     with located("scheme"):
         chosen, given = registry.read_scheme(scheme, schemes)
@@ -75,6 +127,4 @@ def read_run(scheme: Any, case: Any, spacing: Any, shared: Mapping[str, Any], pl
             time = Time.read(keys.get("time") or {})
         with located("spacing"):
             sites = count_sites(setting.length, read_spacing(spacing))
-    spec = RunSpec(chosen, parameters, Problem(case, setting, chosen.frame), sites, time)
-    spec.check()
-    return spec
+    return RunSpec(chosen, parameters, Problem(case, setting, chosen.frame), sites, time)

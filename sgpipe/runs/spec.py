@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ from typing import Any
 from sgpipe.continuum.cases import Case, read_case
 from sgpipe.continuum.problem import Problem
 from sgpipe.continuum.ring import Array
+from sgpipe.continuum.run_end import Leg, RunEnd
 from sgpipe.continuum.setting import Setting
 from sgpipe.integrators.method import Method, method_for
 from sgpipe.integrators.settings import Time
@@ -78,6 +79,7 @@ class RunSpec:
             **self.setting.dump(),
             "sites": self.sites,
             "time": self.method.key(),
+            **(self.problem.leg._asdict() if self.problem.leg else {}),
         }
 
     @cached_property
@@ -93,6 +95,14 @@ class RunSpec:
     def fingerprint(self) -> str:
         """A hash of the keys, the data and the code. A stored run with another one is outdated."""
         return digest(self.resolved, self.data_digest, self.code_fingerprint)
+
+    def after(self, fingerprint: str, leg: int) -> "RunSpec":
+        """Return this run as a later leg of a continuation, which goes on from the run that has this fingerprint."""
+        return replace(self, problem=Problem(self.case, self.setting, self.scheme.frame, Leg(leg, fingerprint)))
+
+    def starting_from(self, start: RunEnd) -> "RunSpec":
+        """Return a later leg with its start, which it needs in order to be solved."""
+        return replace(self, problem=Problem(self.case, self.setting, self.scheme.frame, self.problem.leg, start))
 
     def check(self) -> None:
         """Raise Mismatch if the problem and the method do not go together, and InputError if a value is impossible."""
@@ -117,5 +127,6 @@ class RunSpec:
         keys = {key: given[key] for key in Setting.model_fields if key in given}
         if given.get("every"):
             keys["snapshots"] = {"every": given["every"]}
-        problem = Problem(read_case(given["case"]), Setting.read(keys), scheme.frame)
+        leg = Leg(given["leg"], given["after"]) if "leg" in given else None
+        problem = Problem(read_case(given["case"]), Setting.read(keys), scheme.frame, leg)
         return cls(scheme, parameters, problem, given["sites"], Time.read(given["time"] or {}))

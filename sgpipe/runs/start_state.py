@@ -1,4 +1,4 @@
-"""The lattice's state at t = 0. It is made from the case's data, or taken from the stored run that the case names."""
+"""The lattice's state at t = 0. It is made from the case's data, or taken from the run that it goes on from."""
 
 from typing import NamedTuple
 
@@ -24,6 +24,7 @@ class StartState(NamedTuple):
 
 def start_state(spec: RunSpec, system: System) -> StartState:
     """Return the state at t = 0, which meets the system's constraints. Raise Breakdown if there is none."""
+    assert spec.problem.stored_run or not spec.problem.leg, "a later leg needs the end of the one before"
     stored = _stored_state(spec, system, spec.method.step or spec.method.first_step())
     given = initial_state(spec.method) if stored is None else stored
     system.check(given)
@@ -38,7 +39,7 @@ def _stored_state(spec: RunSpec, system: System, step: float) -> Array | None:
     The reader has dropped it if those were edited. It may still mean something else here: its plugin may have
     changed, or it may lie a part of a step beside the snapshot.
     """
-    run = spec.case.stored_run
+    run = spec.problem.stored_run
     if not run or run.state is None or not starts_from_same_lattice(spec):
         return None
     if len(run.state) > spec.method.lattice.fields and not spec.method.can_take_levels_of(run.parameters, step):
@@ -59,15 +60,16 @@ def rebuilt_notice(spec: RunSpec, sums: dict[str, list[float]]) -> Notice | None
 
     `sums` are the new run's invariants at its snapshots.
     """
-    if not (run := spec.case.stored_run) or not sums:
+    if not (run := spec.problem.stored_run) or not sums:
         return None
     if not starts_from_same_lattice(spec):
-        reason = "is of another scheme or grid"
+        reason = "is of another scheme or grid, or has other ends"
     elif run.state is not None and spec.method.has_felt_another_force(run.parameters):
         reason = "holds time levels that have felt another force"
     else:
         reason = "holds no state that gives them"
-    text = f"the lattice's state was rebuilt from u and u_t, since the file {reason}"
+    source = "leg before" if spec.problem.leg else "file"
+    text = f"the lattice's state was rebuilt from u and u_t, since the {source} {reason}"
     energy = sums.get("energy", sums["continuum_energy"])[0]
     if not run.energy:
         return Notice("state-rebuilt", f"{text}; the energy is {energy:.6g}")
@@ -78,5 +80,5 @@ def rebuilt_notice(spec: RunSpec, sums: dict[str, list[float]]) -> Notice | None
 
 def starts_from_same_lattice(spec: RunSpec) -> bool:
     """Tell whether the case is a stored run of this scheme, grid and ends."""
-    run = spec.case.stored_run
+    run = spec.problem.stored_run
     return bool(run and all(run.parameters.get(key) == spec.resolved.get(key) for key in _LATTICE_KEYS))

@@ -18,13 +18,12 @@ from sgpipe.continuum.problem import Problem
 from sgpipe.continuum.setting import Setting
 from sgpipe.runs import identity, older_releases, run_file
 from sgpipe.runs.checkpoint import Checkpoint, Progress, can_be_extended, folder_of, marches_file, saved_for_extending
-from sgpipe.runs.execute import Solver, failed_at_start, solved
+from sgpipe.runs.execute import NOT_RUN, Solver, failed_at_start, solved, solved_or_failed
 from sgpipe.runs.history import History
 from sgpipe.runs.locks import lock_file, sole_writer
 from sgpipe.runs.spec import RunSpec, file_name
 from sgpipe.schemes import registry
 from sgpipe.support import files
-from sgpipe.support.errors import InputError
 
 log = logging.getLogger("sgpipe")
 _SUPERSEDED = "superseded"
@@ -133,7 +132,7 @@ class Store:
                 if not path.exists() or self._predates_rerun(path, file):
                     continue
                 setting = Setting.read(spec.setting.dump() | sizes)
-                shorter = replace(spec, problem=Problem(spec.case, setting, spec.scheme.frame))
+                shorter = replace(spec, problem=Problem(spec.case, setting, spec.scheme.frame, spec.problem.leg))
                 status = self._status_by_content(shorter, other.as_posix())
                 if status is Status.CURRENT:
                     yield shorter, path
@@ -162,16 +161,17 @@ class Store:
 
     def solve_and_save(
         self, spec: RunSpec, file: str, solver: Solver = solved, progress: Progress | None = None
-    ) -> str:
-        """Solve the run from as far as it is saved, write its file, and return its status, "ok" or "failed"."""
+    ) -> History:
+        """Solve the run from as far as it is saved, and write its file."""
         with self.checkpoint(file, progress) as checkpoint:
-            try:
-                history = solver(spec, checkpoint)
-            except InputError as error:  # a mistake that only computing reveals must not stop the other runs
-                self.save_failure(spec, file, error.code, str(error))
-                return "failed"
+            history = solved_or_failed(solver, spec, checkpoint)
             self.save(spec, file, history, checkpoint)
-        return "failed" if history.failure else "ok"
+        return history
+
+    def forget_if_not_run(self, file: str) -> None:
+        """Remove the file of a leg that only says that an earlier one had failed."""
+        if run_file.read_failure_code(self.folder / file) == NOT_RUN:
+            files.remove(self.folder / file)
 
     @contextmanager
     def checkpoint(self, file: str, progress: Progress | None = None) -> Iterator[Checkpoint]:

@@ -51,6 +51,12 @@ TABLES = {
 MEASURE_NOTES = Table(
     ("spacing", "measure", "note"), ("note_code", "needs_attention", "run"), words=("measure", "note", "note_code")
 )
+THRESHOLDS = Table(
+    ("spacing", "along", "low", "high", "below", "above"),
+    caption="The changes that `find` found: between `low` and `high` the answer goes from `below` to `above`.",
+    formats={"low": ".12g", "high": ".12g"},
+    words=("along",),
+)
 BY_RUN = ("errors", "drift", "cost", "baseline", "measures")  # they have at most one row for each run
 # Columns that are younger than users' measures. A measure may have one of these names, and then keeps it in `sweep`.
 OVERRIDABLE_COLUMNS = ("worst_error_ratio",)
@@ -68,9 +74,10 @@ _LABELS = (
 )
 
 
-def table_names(measures: Mapping[str, SelectedMeasure]) -> list[str]:
+def table_names(measures: Mapping[str, SelectedMeasure], has_searches: bool) -> list[str]:
     """Return the names of the tables that are known before anything runs."""
-    return list(dict.fromkeys([*TABLES, *(name for chosen in measures.values() for name in chosen.tables)]))
+    of_measures = (name for chosen in measures.values() for name in chosen.tables)
+    return list(dict.fromkeys([*TABLES, *of_measures, *(["thresholds"] if has_searches else [])]))
 
 
 def taken_columns(table: str, swept: list[str]) -> set[str]:
@@ -83,12 +90,12 @@ def taken_columns(table: str, swept: list[str]) -> set[str]:
     return {*_LABELS, *swept, *columns.difference(OVERRIDABLE_COLUMNS)}
 
 
-def check_names(measures: Mapping[str, SelectedMeasure], swept: list[str]) -> None:
+def check_names(measures: Mapping[str, SelectedMeasure], swept: list[str], has_searches: bool) -> None:
     """Raise InputError if a measure wants the name of a table or a column that the study has already.
 
     A measure that declares nothing may give a column or a table of its own name.
     """
-    tables = {name.casefold() for name in (*TABLES, "measures", "measure_notes")}
+    tables = {name.casefold() for name in (*table_names({}, has_searches), "measures", "measure_notes")}
     columns = taken_columns("measures", swept)
     for name, chosen in sorted(measures.items(), key=lambda item: item[1].plugin is not None):
         declared = chosen.measure

@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
 from sgpipe.study.sweeps import values_of
 from sgpipe.support.errors import InputError
-from sgpipe.support.validation import Model, Positive, as_list, choose, describe, number
+from sgpipe.support.validation import Model, Positive, as_list, choose, describe, number, one_of
 
 FORMATS = ("pdf", "png", "svg")
 _PER_INCH = {"cm": 2.54, "mm": 25.4, "in": 1.0, "pt": 72.27}  # TeX's point, as \the\columnwidth prints it
@@ -124,6 +124,19 @@ Spacings = Annotated[list[Annotated[Any, WithJsonSchema({"type": "number"})]], B
 _ROWS = {"anyOf": [{"type": "string"}, {"type": "array", "items": {"type": "object"}}]}
 
 
+class Find(Model):
+    """A search for the values of a swept key at which a measured result changes."""
+
+    along: str = Field(description="The key. Its sweep is the scan.")
+    where: str = Field(
+        description="A column of `measures.csv` that holds words, counts or truth values, or any column compared with "
+        'a number, as in `"voltage > 0.01"`.'
+    )
+    within: Positive | None = Field(
+        None, description="The widest bracket. By default a hundredth of the scan's smallest step."
+    )
+
+
 class Overrides(Model):
     """What a case may have beside the keys of its kind, of Setting and `time`."""
 
@@ -132,6 +145,22 @@ class Overrides(Model):
     rows: Annotated[Any, WithJsonSchema(_ROWS)] = Field(
         None, description="Values to sweep together: a CSV file, or a list of mappings."
     )
+    analyses: Any = Field(None, description="In place of the study's.")
+    find: Find | None = Field(
+        None, description="Narrows down where a result changes, as in `{along: a, where: kinks}`."
+    )
+    continued: str | None = Field(
+        None,
+        alias="continue",
+        description="A swept key, or `row`. Its values run in their order, each from the end of the run before.",
+    )
+
+    @model_validator(mode="after")
+    def _goes_one_way(self) -> Self:
+        if self.find and self.continued:
+            problem = "a run that `find` adds would have no place among the legs of `continue`"
+            raise InputError(f"{problem}; use two cases, or take finer steps near the change", ("find",))
+        return self
 
 
 class Study(Model):
@@ -150,6 +179,9 @@ class Study(Model):
     reference: Annotated[Literal["auto", "none"], BeforeValidator(_reference)] = Field(
         "auto", description="`none` measures no errors, and solves no reference."
     )
+    keep: Annotated[Literal["runs", "measures"], one_of("value", ("runs", "measures"))] = Field(
+        "runs", description="`measures` stores no fields, only what the tables need. It needs `reference: none`."
+    )
     spacings: Spacings = Field(description="N = round(length / spacing); the actual spacing is length / N.")
     plugins: Annotated[list[str], BeforeValidator(lambda value: as_list(value or []))] = Field(
         [], description="Python files that define schemes or measures. Like all paths, relative to the study file."
@@ -162,3 +194,9 @@ class Study(Model):
     checkpoint: Positive = Field(
         600.0, description="Seconds of wall time between saves of a running solver. It changes no number."
     )
+
+    @model_validator(mode="after")
+    def _keeps_what_it_needs(self) -> Self:
+        if self.keep == "measures" and self.reference != "none":
+            raise InputError("errors are measured on stored fields, so this needs `reference: none`", ("keep",))
+        return self

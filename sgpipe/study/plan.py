@@ -1,6 +1,6 @@
 """Planning a study: from its validated cases to all of its runs, and to the shape of each sweep."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
 from pathlib import Path
@@ -17,10 +17,12 @@ from sgpipe.schemes import registry
 from sgpipe.schemes.definition.base import Scheme
 from sgpipe.study.columns import check_names
 from sgpipe.study.document import Document, read_document
+from sgpipe.study.lines import Continuation, PlacedRun, plan_legs, plan_searches, within_the_limit
 from sgpipe.study.models import FigureSettings
 from sgpipe.study.points import SweepPoint
 from sgpipe.study.resolve import ListedScheme, ResolvedCase, ResolvedStudy, case_key, resolved_text
-from sgpipe.study.shape import Chain, Run, SweepShape, axes_of, shapes_of
+from sgpipe.study.search import Search
+from sgpipe.study.shape import Run, SweepShape, axes_of, shapes_of
 from sgpipe.study.sweeps import Variant
 from sgpipe.support import limits
 from sgpipe.support.errors import InputError, Mismatch, Notice, located
@@ -41,22 +43,44 @@ class SkippedPairing(NamedTuple):
     reason_code: str
 
 
+class Chain(NamedTuple):
+    """Runs that one job solves, in this order: a plain run, the legs of a continuation, or the scan of a search."""
+
+    runs: tuple[Run, ...]
+    search: Search | None = None
+
+    @classmethod
+    def ending_with(cls, run: Run) -> "Chain":
+        """Return the run with all the legs before it."""
+        legs = [run]
+        while previous := legs[-1].previous:
+            legs.append(previous)
+        return cls(tuple(reversed(legs)))
+
+    @property
+    def has_legs(self) -> bool:
+        return "leg" in self.runs[0].columns
+
+
 @dataclass(frozen=True)
 class Plan:
     """All that the jobs, the tables and the report know of a study. Paths start in the working folder."""
 
     name: str
     text: str  # the resolved study, as YAML
-    chains: list[Chain]  # without the references
+    runs: list[Run]  # without the references; those that searches have added come last
+    searches: list[Search]
     shapes: dict[str, SweepShape]  # of each case that has runs
     skipped: list[SkippedPairing]
     notices: list[Notice]
     plugins: list[Path]
-    measures: dict[str, SelectedMeasure]
+    analyses: dict[str, dict[str, SelectedMeasure]]  # the measures of each case that has runs, by their names
     figures: FigureSettings
     baseline: type[Scheme] | None
     uses_reference: bool
+    keep: str  # "runs" or "measures"
     checkpoint: float  # seconds between two saves of a running solver
+    added: dict[str, list[str]] = field(default_factory=dict)  # the files that each search has added, by its name
     # Where the study came from. This decides whether it may take over a results folder, and is not stored.
     study_file: Path | None = None
     has_own_name: bool = False
@@ -66,8 +90,16 @@ class Plan:
         return _RESULTS / self.name
 
     @cached_property
-    def runs(self) -> list[Run]:
-        return [run for chain in self.chains for run in chain]
+    def measures(self) -> dict[str, SelectedMeasure]:
+        """The measures of all cases. Where their options differ, each has those of the first case that names it."""
+        found: dict[str, SelectedMeasure] = {}
+        for measures in self.analyses.values():
+            found |= {name: chosen for name, chosen in measures.items() if name not in found}
+        return found
+
+    def measures_of_runs(self, case: str) -> list[SelectedMeasure]:
+        """List the measures that are applied to each run of this case."""
+        return [chosen for chosen in self.analyses[case].values() if not chosen.measure.is_of_lattice]
 
     @cached_property
     def references(self) -> list[Run]:
@@ -75,9 +107,13 @@ class Plan:
         return _references_of(self.runs)
 
     @property
-    def all_chains(self) -> list[Chain]:
+    def chains(self) -> list[Chain]:
         """All that is to be solved, the references included."""
-        return [*self.chains, *((reference,) for reference in self.references)]
+        by_file = {run.file: run for run in (*self.runs, *self.references) if not run.round}
+        scans = [Chain(tuple(by_file[file] for file in search.scan), search) for search in self.searches]
+        within_chains = {file for search in self.searches for file in search.scan}
+        within_chains |= {run.previous.file for run in self.runs if run.previous}
+        return [*scans, *(Chain.ending_with(run) for file, run in by_file.items() if file not in within_chains)]
 
     @cached_property
     def schemes(self) -> dict[str, type[Scheme]]:
@@ -88,6 +124,11 @@ class Plan:
         """The keys that any case sweeps or sets by rows. Each is a column of the tables."""
         return list(dict.fromkeys(column for run in self.runs for column in run.columns))
 
+    @property
+    def labels(self) -> list[str]:
+        """The columns that this study adds to each table of runs."""
+        return [*self.swept, "round"] if self.searches else self.swept
+
     @cached_property
     def plugin_sources(self) -> list[str]:
         """Hashes of the plugin schemes' source. Checks and measures read parts of a scheme that change no run."""
@@ -96,8 +137,9 @@ class Plan:
     @cached_property
     def fingerprint(self) -> str:
         """A hash of the study, and of the data and plugins that it reads. The plan is stored under it."""
-        runs = [(run.file, run.spec.fingerprint, run.axes, run.columns) for run in self.runs]
-        return digest(self.text, runs, self.plugin_sources, [chosen.digest for chosen in self.measures.values()])
+        runs = [(run.file, run.spec.fingerprint, run.axes, run.columns) for run in self.runs if not run.round]
+        measures = [chosen.digest for of_case in self.analyses.values() for chosen in of_case.values()]
+        return digest(self.text, runs, self.plugin_sources, measures)
 
 
 def plan_file(path: Path) -> Plan:
@@ -130,6 +172,8 @@ class _Planner:
         self._skipped: dict[SkippedPairing, None] = {}
         self._notices: list[Notice] = []
         self._problem_numbers: dict[str, int] = {}
+        self._searches: list[Search] = []
+        self._continuations: dict[str, Continuation] = {}  # by case
 
     def plan(self, derived: set[float]) -> Plan:
         """Make the plan. `derived` collects the values that the study's formulas give meanwhile."""
@@ -146,44 +190,86 @@ class _Planner:
         if not runs:
             reasons = "".join(f"\n  {skip.scheme} on {skip.case}: {skip.reason}" for skip in skipped[:5])
             raise InputError(f"every run would be skipped:{reasons}")
-        runs = _under_older_names(runs, folder, derived)
-        check_names(study.measures, list({column for run in runs for column in run.columns}))
-        specs = [run.spec for run in runs]
-        for chosen in study.measures.values():
-            chosen.check(specs)
-            self._notices += chosen.notices(specs)
-        return Plan(
+        names = other_names(folder, {run.file: run.spec for run in (*runs, *_references_of(runs))}, derived)
+        runs = _under_older_names(runs, names)
+        searches = [one._replace(scan={names.get(k, k): v for k, v in one.scan.items()}) for one in self._searches]
+        plan = Plan(
             name=study.name,
             text=resolved_text(study, folder),
-            chains=[(run,) for run in runs],
-            shapes=shapes_of(runs, {case.name: case.sweep.set_by_rows for case in study.cases}),
+            runs=runs,
+            searches=within_the_limit(searches, len(runs)),
+            shapes=self._shapes(runs),
             skipped=skipped,
             notices=self._notices,
             plugins=study.plugins,
-            measures=study.measures,
+            analyses=self._checked_analyses(runs),
             figures=study.settings.figures,
             baseline=study.baseline.scheme if study.baseline else None,
             uses_reference=self._uses_reference,
+            keep=study.settings.keep,
             checkpoint=study.settings.checkpoint,
             study_file=study.file,
             has_own_name=bool(study.settings.name),
         )
+        check_names(plan.measures, plan.labels, bool(plan.searches))
+        return plan
+
+    def _shapes(self, runs: list[Run]) -> dict[str, SweepShape]:
+        set_by_rows = {case.name: case.sweep.set_by_rows for case in self._study.cases}
+        shapes = shapes_of(runs, set_by_rows | {case: one.set_by_legs for case, one in self._continuations.items()})
+        continued = {case: one.key for case, one in self._continuations.items()}
+        return {case: shape._replace(continued=continued.get(case)) for case, shape in shapes.items()}
+
+    def _checked_analyses(self, runs: list[Run]) -> dict[str, dict[str, SelectedMeasure]]:
+        """Return the measures of each case that has runs, after checking each against all the runs that it is for."""
+        present = {run.case for run in runs}
+        analyses = {case.name: case.measures for case in self._study.cases if case.name in present}
+        own = [case for case, measures in analyses.items() if measures is not self._study.measures]
+        for case in (None, *own):  # None stands for all cases that have the study's measures
+            specs = [run.spec for run in runs if (run.case == case if case else run.case not in own)]
+            with located(*(("cases", case) if case else ())):
+                for chosen in (analyses[case] if case else self._study.measures).values() if specs else ():
+                    chosen.check(specs)
+                    self._notices += chosen.notices(specs)
+        return analyses
 
     def _runs_of(self, case: ResolvedCase) -> list[Run]:
+        points = list(case.sweep.points())
+        placed = [one for point in points for one in self._runs_at(point, case)]
+        runs = self._distinct(self._legs(case, points, placed) if case.continued else [one.run for one in placed], case)
+        if case.find and runs:
+            by_file = {one.run.file: one for one in reversed(placed)}  # a repeated run stands on its first line only
+            firsts = [by_file[run.file] for run in runs]
+            with located("find"):
+                searches, notices = plan_searches(case.find, case.sweep, firsts, case.measures)
+            self._searches += searches
+            self._notices += notices
+        self._notice_mixed_centres(case.name, [run.spec for run in runs])
+        return runs
+
+    def _legs(self, case: ResolvedCase, points: list[SweepPoint], placed: list[PlacedRun]) -> list[Run]:
+        with located("continue"):
+            continuation = plan_legs(str(case.continued), case.sweep, points, placed)
+        self._continuations[case.name] = continuation
+        self._notices += continuation.notices
+        for run in continuation.cut_off:
+            scheme, reason = run.spec.scheme, "the legs after one that is skipped have nothing to go on from"
+            self._skipped[SkippedPairing(scheme.name, scheme.frame, case.name, reason, "earlier-leg-skipped")] = None
+        return continuation.legs
+
+    def _distinct(self, runs: list[Run], case: ResolvedCase) -> list[Run]:
+        """Return the runs without those that repeat an earlier one."""
         by_file: dict[str, Run] = {}
         repeated = []
-        for point in case.sweep.points():
-            for run in self._runs_at(point, case):
-                first = by_file.setdefault(run.file, run)
-                # A scheme that ignores some of `time` runs once in a sweep over that, as its manual says.
-                if any(first.axes.get(k) != v for k, v in run.axes.items() if not k.startswith("time.")):
-                    repeated.append(", ".join(f"{key} = {value}" for key, value in run.axes.items()))
+        for run in runs:
+            first = by_file.setdefault(run.file, run)
+            # A scheme that ignores some of `time` runs once in a sweep over that, as its manual says.
+            if any(first.axes.get(k) != v for k, v in run.axes.items() if not k.startswith("time.")):
+                repeated.append(", ".join(f"{key} = {value}" for key, value in run.axes.items()))
         if repeated:
             text = f"{case.name}: {len(repeated):,} of its runs are the same as earlier ones, and count once"
             self._notices.append(Notice("repeated-runs", f"{text}; the first has {repeated[0]}"))
-        runs = list(by_file.values())
-        self._notice_mixed_centres(case.name, [run.spec for run in runs])
-        return runs
+        return list(by_file.values())
 
     def _notice_mixed_centres(self, case: str, specs: list[RunSpec]) -> None:
         phases = {spec.case.lattice_phase(spec.problem.domain, spec.spacing): spec for spec in specs}
@@ -215,30 +301,34 @@ class _Planner:
                 contenders[index] = contenders[index]._replace(parameters=Variant(values, values))
         return contenders
 
-    def _runs_at(self, point: SweepPoint, case: ResolvedCase) -> list[Run]:
-        number = self._problem_numbers.setdefault(repr((case.name, point.columns)), len(self._problem_numbers))
+    def _runs_at(self, point: SweepPoint, case: ResolvedCase) -> list[PlacedRun]:
+        # Legs with the same values still differ in their past.
+        identity = repr((case.name, point.columns, point.place if case.continued else None))
+        number = self._problem_numbers.setdefault(identity, len(self._problem_numbers))
         problems: dict[str, Problem] = {}  # by frame
         accepted = []
-        for contender in self._contenders(case, point):
+        for of_schemes, contender in enumerate(self._contenders(case, point)):
             scheme, parameters = contender.listed.scheme, contender.parameters
             if scheme.frame not in problems:
                 problems[scheme.frame] = Problem(point.case, point.setting, scheme.frame)
             of_scheme = {f"scheme.{key}": value for key, value in parameters.columns.items()}
-            for time, (sites, spacing) in product(point.times, point.grids.items()):
+            for (of_times, time), (sites, spacing) in product(enumerate(point.times), point.grids.items()):
                 spec = RunSpec(scheme, parameters.value, problems[scheme.frame], sites, time.value)
                 if self._accepts(spec, case.name, contender):
                     of_time = {k: v for k, v in time.columns.items() if spec.method.uses(k.removeprefix("time."))}
-                    accepted.append((spec, point.columns | of_scheme | of_time, spacing, contender.is_baseline))
+                    columns = point.columns | of_scheme | of_time
+                    accepted.append((spec, columns, contender.is_baseline, time, (of_schemes, of_times, spacing)))
         reference = None
         if accepted and self._uses_reference:
             finest = max((spec for spec, *_ in accepted), key=lambda spec: spec.sites)
             if fine := reference_for(finest):
                 reference = Run(fine, case.name, point.columns, fine.spacing, is_reference=True)
-        runs = []
-        for spec, columns, spacing, is_baseline in accepted:
-            axes = axes_of(columns, spacing, point.row, case.sweep.set_by_rows)
-            runs.append(Run(spec, case.name, columns, spacing, axes, number, is_baseline, reference))
-        return runs
+        placed = []
+        for spec, columns, is_baseline, time, method in accepted:
+            axes = axes_of(columns, method[2], point.row, case.sweep.set_by_rows)
+            run = Run(spec, case.name, columns, method[2], axes, number, is_baseline, reference)
+            placed.append(PlacedRun(run, point, time, method))
+        return placed
 
     def _accepts(self, spec: RunSpec, case: str, contender: _Contender) -> bool:
         """Tell whether the run makes sense. If not it is skipped, unless the cause is a mistake of the user's."""
@@ -274,12 +364,13 @@ def _references_of(runs: list[Run]) -> list[Run]:
     return list({run.reference.file: run.reference for run in runs if run.reference}.values())
 
 
-def _under_older_names(runs: list[Run], folder: Path, derived: set[float]) -> list[Run]:
+def _under_older_names(runs: list[Run], names: dict[str, str]) -> list[Run]:
     """Give each run that an older release stored under another name that name."""
-    specs = {run.file: run.spec for run in (*runs, *_references_of(runs))}
-    names = other_names(folder, specs, derived)
+    renamed: dict[str, Run] = {}
 
     def as_stored(run: Run) -> Run:
-        return replace(run, stored_as=names.get(run.file), reference=run.reference and as_stored(run.reference))
+        reference, previous = run.reference and as_stored(run.reference), run.previous and renamed[run.previous.file]
+        renamed[run.file] = replace(run, stored_as=names.get(run.file), reference=reference, previous=previous)
+        return renamed[run.file]
 
     return [as_stored(run) for run in runs] if names else runs

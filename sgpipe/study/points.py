@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 from sgpipe.continuum.cases import KINDS, Case
@@ -11,11 +12,21 @@ from sgpipe.integrators.settings import Time
 from sgpipe.runs.request import SHARED_KEYS, has_choice_of_order, merged, read_case_and_setting, read_spacing
 from sgpipe.runs.spec import count_sites
 from sgpipe.study.rows import SweepRow
-from sgpipe.study.sweeps import SweptValues, Variant, column_name, columns_of, combinations, swept_lists, with_values
+from sgpipe.study.sweeps import (
+    SweptKey,
+    SweptValues,
+    Variant,
+    column_name,
+    columns_of,
+    combinations,
+    swept_lists,
+    with_values,
+)
 from sgpipe.support.errors import InputError, located
 from sgpipe.support.scope import Scope
 from sgpipe.support.validation import known_keys
 
+ROW = "row"  # in place of a swept key, it stands for all that the rows set
 _OUTSIDE_THE_CASE = ("time", "spacing", "scheme")
 
 
@@ -29,7 +40,18 @@ class SweepPoint:
     grids: dict[int, float]  # from N to the spacing that was asked for
     scheme_parameters: dict[str, Any]  # which a row sets
     columns: dict[str, Any]  # its swept values, without those of `time` and of schemes
-    row: int | None  # counted from 0
+    place: dict[str, int]  # the number of its value in the list of each swept key, and that of its ROW
+    keys: dict[str, Any]  # of the case and its setting as they were typed, with one value each
+    given: dict[SweptKey, Any]  # those of them that are swept
+    row_keys: list[str]  # the columns that the rows set, in their order
+
+    @property
+    def row(self) -> int | None:
+        return self.place.get(ROW)
+
+    def place_beside(self, key: str) -> tuple[int, ...]:
+        """Return what the point shares with all others that differ from it in this key alone."""
+        return tuple(index for name, index in self.place.items() if name != key)
 
 
 class CaseSweep:
@@ -44,7 +66,9 @@ class CaseSweep:
             self._time = known_keys(keys.get("time") or {}, Time.model_fields)
         self._time_lists = swept_lists({"time": self._time})
         self._row_paths = list(dict.fromkeys(path for row in rows for path in row.values))
-        self.set_by_rows = {column_name(path) for path in self._row_paths}
+        self._row_keys = [column_name(path) for path in self._row_paths]
+        self.set_by_rows = set(self._row_keys)
+        self.listed_keys = {column_name(path): path for path in self._lists}  # without those of `time`
         if both := self.set_by_rows & set(map(column_name, [*self._lists, *self._time_lists])):
             raise InputError(f"{min(both)} is swept by a list and by the rows; remove one", ("rows",))
         self._times: dict[str, list[Variant[Time]]] = {}
@@ -57,16 +81,18 @@ class CaseSweep:
         return math.prod(map(len, lists)) * max(1, len(self._rows)) * spacings
 
     def points(self) -> Iterator[SweepPoint]:
-        for values in combinations(self._lists):
+        indices = product(*(range(len(values)) for values in self._lists.values()))
+        for values, numbers in zip(combinations(self._lists), indices, strict=True):
+            place = dict(zip(self.listed_keys, numbers, strict=True))
             for index, row in enumerate(self._rows):
                 try:
-                    yield self._point({**values, **row.values}, index)
+                    yield self._point({**values, **row.values}, place | {ROW: index})
                 except InputError as error:
                     raise InputError(f"{error.message} (with {row.place})", error.key) from None
             if not self._rows:
-                yield self._point(values, None)
+                yield self._point(values, place)
 
-    def _point(self, values: SweptValues, row: int | None) -> SweepPoint:
+    def _point(self, values: SweptValues, place: dict[str, int]) -> SweepPoint:
         own = {path: value for path, value in values.items() if path[0] not in _OUTSIDE_THE_CASE}
         outside = with_values({}, {path: value for path, value in values.items() if path not in own})
         keys = with_values({**self._keys, "time": self._time}, own)
@@ -80,7 +106,8 @@ class CaseSweep:
             times = self._read_times(keys["time"], scope)
             grids = _grids([outside["spacing"]] if "spacing" in outside else self._spacings, setting.length)
         columns = {name: value for name, value in columns.items() if name != "frame" and value != "null"}
-        return SweepPoint(case, setting, times, grids, outside.get("scheme", {}), columns, row)
+        of_scheme = outside.get("scheme", {})
+        return SweepPoint(case, setting, times, grids, of_scheme, columns, place, keys, inherited | own, self._row_keys)
 
     def _read_times(self, mapping: dict[str, Any], scope: Scope) -> list[Variant[Time]]:
         """Return each variant of `time`. Points share them, unless they use the point's own values."""
@@ -97,7 +124,8 @@ class CaseSweep:
                     given.pop("order", None)
                 time = Time.read(given)
             columns = columns_of({**values, **by_row}, {"time": time.model_dump()})
-            variants[repr(columns)] = Variant(time, {key: value for key, value in columns.items() if value != "null"})
+            filled = {key: value for key, value in columns.items() if value != "null"}
+            variants[repr(columns)] = Variant(time, filled, given)
         found = list(variants.values())
         if scope.uses == uses:
             self._times[repr(mapping)] = found

@@ -11,12 +11,12 @@ import yaml
 from sgpipe.continuum.cases import KINDS, kind_of
 from sgpipe.continuum.setting import Setting
 from sgpipe.integrators.settings import STEP_KEYS, Time
-from sgpipe.measures.registry import read_analyses
+from sgpipe.measures.registry import SelectedMeasure, read_analyses
 from sgpipe.runs.request import SHARED_KEYS, merged
 from sgpipe.schemes import registry
 from sgpipe.schemes.definition.base import Scheme
 from sgpipe.study.document import Document
-from sgpipe.study.models import Overrides, Study, safe_name
+from sgpipe.study.models import Find, Overrides, Study, safe_name
 from sgpipe.study.points import CaseSweep
 from sgpipe.study.rows import SweepRow, read_rows
 from sgpipe.study.sweeps import Variant, combinations, count_values, is_range, range_values, swept_lists, with_values
@@ -43,6 +43,9 @@ class ResolvedCase:
     schemes: list[ListedScheme]
     rows: list[SweepRow]
     sweep: CaseSweep
+    measures: dict[str, SelectedMeasure]
+    find: Find | None
+    continued: str | None  # the key that `continue` names
 
 
 def case_key(name: str, given: Mapping[str, Any], inner: KeyPath) -> KeyPath:
@@ -104,7 +107,7 @@ class ResolvedStudy:
         with located("plugins"):
             self._available = registry.available(self.plugins)
         with located("analyses"):
-            self.measures = read_analyses(_with_ranges_spelt_out(study.analyses), self.plugins)
+            self.measures = self._read_analyses(study.analyses)
         with located("schemes"):
             self._schemes = self._read_schemes(study.schemes)
         with located("baseline"):
@@ -127,6 +130,9 @@ class ResolvedStudy:
         given = self._folder / Path(path.replace("\\", "/")).expanduser()
         plain = Path(os.path.normpath(given))
         return os.path.relpath(plain if plain.exists() or not given.exists() else given.resolve())
+
+    def _read_analyses(self, given: Any) -> dict[str, SelectedMeasure]:
+        return read_analyses(_with_ranges_spelt_out(given), self.plugins)
 
     def _read_schemes(self, entries: list[Any]) -> list[ListedScheme]:
         chosen: dict[type[Scheme], ListedScheme] = {}
@@ -165,15 +171,15 @@ class ResolvedStudy:
     def _spelt(self, entry: Any) -> dict[str, Any]:
         """Return the keys of a case in their proper spelling, with paths as seen from the working folder."""
         kind = kind_of(entry)
-        given = known_keys(entry, [*KINDS[kind].model_fields, *Overrides.model_fields, *SHARED_KEYS]) | {"kind": kind}
+        given = known_keys(entry, [*KINDS[kind].model_fields, *Overrides.typed_keys(), *SHARED_KEYS]) | {"kind": kind}
         paths = list(KINDS[kind].path_keys)
         if not isinstance(given.get("rows"), list | tuple):
             paths.append("rows")
         return given | {key: map_paths(given[key], self._from_here) for key in paths if key in given}
 
     def _read_case(self, name: str, given: dict[str, Any]) -> ResolvedCase:
-        overrides = Overrides.read({key: given[key] for key in Overrides.model_fields if key in given})
-        keys = merged(self.shared, {key: value for key, value in given.items() if key not in Overrides.model_fields})
+        overrides = Overrides.read({key: given[key] for key in Overrides.typed_keys() if key in given})
+        keys = merged(self.shared, {key: value for key, value in given.items() if key not in Overrides.typed_keys()})
         with located("schemes"):
             schemes = self._read_schemes(overrides.schemes) if overrides.schemes else self._schemes
         spacings = overrides.spacings or self.settings.spacings
@@ -182,7 +188,9 @@ class ResolvedStudy:
         sweep = CaseSweep(keys, spacings, rows)
         self._runs += sweep.size * sum(len(listed.parameters) for listed in schemes)
         limits.enforce(self._runs, limits.RUNS, "runs or more in this study", "split it")
-        return ResolvedCase(name, given, schemes, rows, sweep)
+        with located("analyses"):
+            measures = self.measures if overrides.analyses is None else self._read_analyses(overrides.analyses)
+        return ResolvedCase(name, given, schemes, rows, sweep, measures, overrides.find, overrides.continued)
 
     def _read_rows(self, given: Any, keys: dict[str, Any], spacings: list[Any]) -> list[SweepRow]:
         """Read a case's rows. A list under `parameters` means the same, and is taken out of `keys`."""
@@ -266,6 +274,7 @@ def resolved_text(study: ResolvedStudy, folder: Path) -> str:
         "schemes": settings.schemes,
         "baseline": settings.baseline,
         "reference": settings.reference,
+        "keep": settings.keep,
         "spacings": study.given["spacings"],
         **_defaults(Setting),
         **study.shared,

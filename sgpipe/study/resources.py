@@ -5,7 +5,7 @@ import math
 from sgpipe.runs.spec import RunSpec
 
 # Fitted to the built-in schemes on a workstation; good to about a factor of 3.
-_SECONDS_PER_RUN = 0.02
+_SECONDS_PER_RUN, _SECONDS_PER_FILE = 0.003, 0.012
 _SECONDS_PER_SITE_SNAPSHOT = 5e-7
 _SAFETY = 10  # a queue kills a job that outlasts its request
 
@@ -21,6 +21,11 @@ def disk_bytes(spec: RunSpec) -> int:
     return (16 * spec.sites + 150) * spec.problem.snapshots + 16 * states * _ring_sites(spec) + 60_000
 
 
+def record_bytes(spec: RunSpec, is_leg: bool) -> int:
+    """Return the size of what `keep: measures` stores of a run. A leg keeps its last state too, as text."""
+    return 2500 + (160 * _ring_sites(spec) if is_leg else 0)
+
+
 def scratch_bytes(spec: RunSpec) -> int:
     """Return the disk that a run takes beside its file while it is solved. A search for a step keeps two passes."""
     return disk_bytes(spec) * (1 if spec.method.fixed_step else 2)
@@ -30,7 +35,7 @@ def memory_megabytes(spec: RunSpec) -> int:
     return 500 + math.ceil(8e-6 * 90 * _ring_sites(spec) * max(len(spec.scheme.fields), 2))
 
 
-def seconds(spec: RunSpec) -> float:
+def seconds(spec: RunSpec, writes_file: bool = True) -> float:
     """Return the likely processor time. It is the same on every machine, since it shapes the batches."""
     method = spec.method
     passes = 2.6 if method.has_companion else 1
@@ -38,7 +43,7 @@ def seconds(spec: RunSpec) -> float:
         passes *= 2 if method.time_order > 4 else 20
     stepping = method.seconds_per_site_step * passes * method.expected_steps()
     per_site = stepping + _SECONDS_PER_SITE_SNAPSHOT * spec.problem.snapshots
-    return _SECONDS_PER_RUN + (_ring_sites(spec) + 20) * per_site
+    return _SECONDS_PER_RUN + (_SECONDS_PER_FILE if writes_file else 0) + (_ring_sites(spec) + 20) * per_site
 
 
 def minutes_to_request(likely_seconds: float) -> int:

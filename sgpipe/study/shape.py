@@ -10,8 +10,14 @@ from sgpipe.runs.spec import RunSpec, file_name
 SEED = "force.seed"
 STEPS = ("time.step", "time.courant")
 
-Role = Literal["value", "spacing", "step", "seed", "row"]
-_ROLES: dict[str, Role] = {"spacing": "spacing", "row": "row", SEED: "seed", **dict.fromkeys(STEPS, "step")}
+Role = Literal["value", "spacing", "step", "seed", "row", "leg"]
+_ROLES: dict[str, Role] = {
+    "spacing": "spacing",
+    "row": "row",
+    "leg": "leg",
+    SEED: "seed",
+    **dict.fromkeys(STEPS, "step"),
+}
 
 
 @dataclass(frozen=True)
@@ -27,6 +33,8 @@ class Run:
     is_baseline: bool = False
     reference: "Run | None" = None
     is_reference: bool = False
+    previous: "Run | None" = field(default=None, repr=False, compare=False)  # the leg from whose end it goes on
+    round: int = 0  # in which a search has added it
     stored_as: str | None = None  # its file, where a stored plan or an older release has named that already
 
     @cached_property
@@ -34,9 +42,6 @@ class Run:
         """Its path in the results folder. That depends on the run alone, so it stays valid as the study grows."""
         folder = "references" if self.is_reference else f"runs/{self.spec.scheme.name}"
         return self.stored_as or f"{folder}/{self.case}/{file_name(self.spec.resolved)}"
-
-
-Chain = tuple[Run, ...]  # runs that one job solves, in this order; a plain run is a chain of one
 
 
 def axes_of(columns: dict[str, Any], spacing: float, row: int | None, set_by_rows: Collection[str]) -> dict[str, Any]:
@@ -64,13 +69,14 @@ class SweepShape(NamedTuple):
     """What the runs of one case vary over, beside their scheme."""
 
     dimensions: list[Dimension]  # with "spacing", and with "row" if the case has `rows`
-    set_by_rows: list[str]  # keys whose values follow from the row, and which so are no dimensions
+    set_by_rows: list[str]  # keys whose values follow from the row or the leg, and which so are no dimensions
     row_coordinates: list[Dimension]  # what orders the rows: one key of a path, two of a plane, or else "row"
+    continued: str | None = None  # the key whose values the legs take, or "row"
 
     @property
     def coordinates(self) -> list[Dimension]:
         """What a result can be drawn against, beside the spacing. Seeds are averaged over, and so are left out."""
-        own = [one for one in self.dimensions if one.role in ("value", "step") and len(one.values) > 1]
+        own = [one for one in self.dimensions if one.role in ("value", "step", "leg") and len(one.values) > 1]
         return [*own, *self.row_coordinates]
 
 

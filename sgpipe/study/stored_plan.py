@@ -6,11 +6,13 @@ those parts once, and checks no run. Plugins are stored as their paths, and are 
 
 import json
 from collections.abc import Hashable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from sgpipe.continuum.cases import read_case
 from sgpipe.continuum.problem import Problem
+from sgpipe.continuum.run_end import Leg
 from sgpipe.continuum.setting import Setting
 from sgpipe.integrators.settings import Time
 from sgpipe.measures.registry import read_analyses
@@ -19,6 +21,7 @@ from sgpipe.schemes import registry
 from sgpipe.study import outputs
 from sgpipe.study.models import FigureSettings
 from sgpipe.study.plan import Plan, SkippedPairing
+from sgpipe.study.search import Search
 from sgpipe.study.shape import Dimension, Run, SweepShape, axes_of
 from sgpipe.support import files
 from sgpipe.support.errors import InputError, Notice
@@ -39,6 +42,7 @@ class _RunRow(NamedTuple):
     problem_number: int
     is_baseline: bool
     file: str
+    previous: str | None  # the file of the leg before
 
 
 def store_plan(plan: Plan) -> Path:
@@ -49,12 +53,31 @@ def store_plan(plan: Plan) -> Path:
 
 
 def load_plan(folder: Path) -> Plan:
-    """Read the plan of the study that the workflow last resolved into this results folder."""
+    """Read the plan that the workflow last resolved into this folder, with the runs that its searches have added."""
     for marker in (folder / outputs.PLAN).glob("[!.]*"):
         path = folder / outputs.ORDERS / f"plan-{marker.name}.json"
         if path.exists():
-            return _from_json(path.read_bytes())
+            return _with_added_runs(_from_json(path.read_bytes()), folder)
     raise InputError(f"{folder} holds no plan of its study; run the study again")
+
+
+def _with_added_runs(plan: Plan, folder: Path) -> Plan:
+    by_file = {run.file: run for run in plan.runs} if plan.searches else {}
+    first_number = 1 + max(run.problem for run in plan.runs)
+    problems: dict[tuple[int, float], int] = {}  # the schemes that meet at a value share its problem
+    added: dict[str, list[Run]] = {}
+    for search in plan.searches:
+        path, like = folder / outputs.SEARCH.format(name=search.name), by_file[next(iter(search.scan))]
+        if not path.exists():
+            raise InputError(f"the search of {search.case} on {search.scheme} has not ended; run the study again")
+        added[search.name] = [
+            search.added_run(
+                value, round_, like, problems.setdefault((like.problem, value), first_number + len(problems))
+            )
+            for value, round_ in sorted(json.loads(path.read_bytes()))
+        ]
+    files_added = {name: [run.file for run in runs] for name, runs in added.items()}
+    return replace(plan, runs=[*plan.runs, *(run for runs in added.values() for run in runs)], added=files_added)
 
 
 class _SharedParts:
@@ -93,6 +116,7 @@ def _to_json(plan: Plan) -> str:
             problem_number=run.problem,
             is_baseline=run.is_baseline,
             file=run.file,
+            previous=run.previous.file if run.previous else None,
         )
 
     content: dict[str, Any] = {
@@ -102,16 +126,23 @@ def _to_json(plan: Plan) -> str:
         "skipped": plan.skipped,
         "notices": plan.notices,
         "plugins": [str(path) for path in plan.plugins],
-        "measures": {name: chosen.options for name, chosen in plan.measures.items()},
+        "analyses": {case: {name: one.options for name, one in of.items()} for case, of in plan.analyses.items()},
+        "searches": plan.searches,
+        "keep": plan.keep,
         "figures": plan.figures.model_dump(mode="json"),
         "baseline": plan.baseline.name if plan.baseline else None,
         "uses_reference": plan.uses_reference,
         "checkpoint": plan.checkpoint,
-        "chains": [[stored(run) for run in chain] for chain in plan.chains],
+        "runs": [stored(run) for run in plan.runs],
         "references": [stored(run) for run in plan.references],
     }
     content["problems"] = [
-        (cases.number(problem.case.dump()), settings.number(_setting_keys(problem.setting)), problem.frame.name)
+        (
+            cases.number(problem.case.dump()),
+            settings.number(_setting_keys(problem.setting)),
+            problem.frame.name,
+            problem.leg,
+        )
         for problem in problems
     ]
     content["times"] = [time.dump(as_given=True) for time in times]
@@ -132,11 +163,16 @@ def _from_json(text: bytes) -> Plan:
     available = registry.available(plugins)
     cases = [read_case(keys) for keys in content["cases"]]
     settings = [Setting.read(keys) for keys in content["settings"]]
-    problems = [Problem(cases[case], settings[setting], frame) for case, setting, frame in content["problems"]]
+    problems = [
+        Problem(cases[case], settings[setting], frame, leg and Leg(*leg))
+        for case, setting, frame, leg in content["problems"]
+    ]
     times = [Time.read(keys) for keys in content["times"]]
     shapes = {
-        case: SweepShape([Dimension(*one) for one in dimensions], set_by_rows, [Dimension(*one) for one in of_rows])
-        for case, (dimensions, set_by_rows, of_rows) in content["shapes"].items()
+        case: SweepShape(
+            [Dimension(*one) for one in dimensions], set_by_rows, [Dimension(*one) for one in of_rows], key
+        )
+        for case, (dimensions, set_by_rows, of_rows, key) in content["shapes"].items()
     }
 
     def spec_of(run: _RunRow) -> RunSpec:
@@ -148,9 +184,10 @@ def _from_json(text: bytes) -> Plan:
         for run in map(_RunRow._make, content["references"])
     ]
 
-    def restored(run: _RunRow) -> Run:
+    runs: dict[str, Run] = {}
+    for run in map(_RunRow._make, content["runs"]):
         columns = content["columns"][run.columns]
-        return Run(
+        runs[run.file] = Run(
             spec=spec_of(run),
             case=run.case,
             columns=columns,
@@ -159,18 +196,21 @@ def _from_json(text: bytes) -> Plan:
             problem=run.problem_number,
             is_baseline=run.is_baseline,
             reference=None if run.reference is None else references[run.reference],
+            previous=runs[run.previous] if run.previous else None,
             stored_as=run.file,
         )
 
     return Plan(
         name=content["name"],
         text=content["text"],
-        chains=[tuple(restored(_RunRow(*run)) for run in chain) for chain in content["chains"]],
+        runs=list(runs.values()),
+        searches=[Search(*search) for search in content["searches"]],
+        keep=content["keep"],
         shapes=shapes,
         skipped=[SkippedPairing(*skip) for skip in content["skipped"]],
         notices=[Notice(*notice) for notice in content["notices"]],
         plugins=plugins,
-        measures=read_analyses(content["measures"], plugins),
+        analyses={case: read_analyses(measures, plugins) for case, measures in content["analyses"].items()},
         figures=FigureSettings.read(content["figures"]),
         baseline=available[content["baseline"]] if content["baseline"] else None,
         uses_reference=content["uses_reference"],

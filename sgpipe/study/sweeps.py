@@ -9,7 +9,7 @@ from typing import Annotated, Any, Generic, NamedTuple, TypeVar
 from pydantic import Field
 
 from sgpipe.support import limits
-from sgpipe.support.errors import InputError, located
+from sgpipe.support.errors import InputError, located, unknown
 from sgpipe.support.validation import Model, Number, Whole, number
 
 _TWELVE_DIGITS = Context(prec=12)
@@ -91,6 +91,7 @@ class Variant(NamedTuple, Generic[T]):
 
     value: T
     columns: dict[str, Any]  # the swept values, under their full paths
+    given: Mapping[str, Any] = {}  # the keys of `time` as they were typed, with one value each
 
 
 def swept_lists(mapping: Mapping[str, Any], unswept: Collection[str] = ()) -> dict[SweptKey, list[Any]]:
@@ -135,6 +136,16 @@ def with_values(mapping: Mapping[str, Any], values: SweptValues) -> dict[str, An
 def column_name(path: SweptKey) -> str:
     """Return the name that a swept key has in the tables. Only a parameter keeps its letter case."""
     return ".".join(part if path[0] == "parameters" else str(part).lower() for part in path)
+
+
+def key_called(typed: str, keys: Collection[str]) -> str:
+    """Return the swept key that the user means, who may give its last word, or write `_` for its dots."""
+    found = [typed] if typed in keys else [key for key in keys if typed in (key.split(".")[-1], key.replace(".", "_"))]
+    if len(found) > 1:
+        raise InputError(f"{typed} may be {' or '.join(found)}; write it in full")
+    if not found:
+        raise InputError(unknown("key", typed, keys) + " (the others are not swept)")
+    return found[0]
 
 
 def columns_of(values: SweptValues, dumped: Mapping[str, Any]) -> dict[str, Any]:

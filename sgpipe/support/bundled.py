@@ -1,5 +1,7 @@
 """The workflow, the profiles and the studies that ship with the package."""
 
+import hashlib
+from functools import cache
 from pathlib import Path
 
 
@@ -19,6 +21,12 @@ def table_sources() -> list[Path]:
     package = Path(__file__).parents[1]
     files = sorted(package.rglob("*.py"))
     return [file for file in files if file.relative_to(package).parts[0] not in ("report", "pipeline", "bundle")]
+
+
+@cache
+def source_digest() -> str:
+    """Return a hash of the source that decides the tables, as it was when this process first asked."""
+    return hashlib.sha256(b"".join(file.read_bytes() for file in table_sources())).hexdigest()
 
 
 def shipped_studies() -> dict[str, Path]:

@@ -5,6 +5,7 @@ from decimal import Decimal
 from sgpipe.support.errors import InputError, KeyPath
 
 RUNS = 100_000
+SEARCH_RUNS = 2_000  # that one search may add
 MIN_SITES = 8
 SITES = 10_000_000
 SNAPSHOTS = 100_000

@@ -40,9 +40,21 @@ def open_with_xarray(path: Path) -> "xarray.Dataset":
 @contextmanager
 def new_netcdf(path: Path) -> Iterator[Any]:
     """Yield an empty `netCDF4.Dataset`, which gets the name `path` once it is complete."""
+    with _temporary_name(path) as temporary, open_netcdf(temporary, "w") as file:
+        yield file
+
+
+def write_dataset(dataset: "xarray.Dataset", path: Path) -> None:
+    """Write a Dataset to a file, which gets the name `path` once it is complete."""
+    turn_off_file_locks()
+    with _temporary_name(path) as temporary:
+        dataset.to_netcdf(temporary, engine="netcdf4")
+
+
+@contextmanager
+def _temporary_name(path: Path) -> Iterator[Path]:
     with atomic(path) as temporary:
         try:
-            with open_netcdf(temporary, "w") as file:
-                yield file
+            yield temporary
         except RuntimeError as error:  # HDF5 does not pass on the reason
             raise OSError(f"cannot write {path} ({error}); is the disk full?") from None

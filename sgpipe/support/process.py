@@ -23,6 +23,16 @@ def handling(handler: Callable[[int, Any], None], numbers: Iterable[int] = STOPS
 
 
 @contextmanager
+def holding_back(number: int) -> Iterator[None]:
+    """Let a signal that arrives during the block wait until its end."""
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [number])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+@contextmanager
 def hidden(name: str) -> Iterator[None]:
     """Make a package look uninstalled during the block, unless it is already imported.
 

@@ -103,6 +103,11 @@ class Model(BaseModel):
         return data if isinstance(data, cls) else known_keys(data, _keys_of(cls))
 
     @classmethod
+    def typed_keys(cls) -> list[str]:
+        """List the keys as a user types them, which may be words that Python keeps for itself."""
+        return _keys_of(cls)
+
+    @classmethod
     def read(cls, data: Any) -> Self:
         """Validate `data`, and raise its first mistake as an InputError."""
         try:

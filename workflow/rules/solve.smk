@@ -1,5 +1,6 @@
 # Solve the runs of one batch that are not there yet. The runs are no outputs, since Snakemake
-# deletes those whenever a rule or its parameters change.
+# deletes those whenever a rule or its parameters change. The order is a resource, since as a
+# parameter it would have the job run again after any edit to a measure.
 rule solve:
     input:
         study.claim,
@@ -8,8 +9,6 @@ rule solve:
     log:
         study.path("logs/solve/{batch}.log"),
     priority: study.priority
-    group:
-        study.group
     conda:
         "../../environment.yml"
     resources:
@@ -17,10 +16,9 @@ rule solve:
         mem_mb=study.memory,
         runtime=study.minutes,
         attempt=lambda wildcards, attempt: attempt,
-    params:
         order=study.order,
     shell:
-        job("solve - {resources.attempt} {output:q} < {params.order:q}")
+        job("solve - {resources.attempt} {output:q} < {resources.order:q}")
 
 
 # One run that is asked for by its file's name.
@@ -39,7 +37,6 @@ rule solve_one:
         mem_mb=study.memory,
         runtime=study.minutes,
         attempt=lambda wildcards, attempt: attempt,
-    params:
         order=study.order,
     shell:
-        job("solve - {resources.attempt} < {params.order:q}")
+        job("solve - {resources.attempt} < {resources.order:q}")

@@ -31,9 +31,9 @@ def _open(study: ReportedStudy, file: str) -> AbstractContextManager[Any]:
 
 
 def _finished(study: ReportedStudy) -> pd.DataFrame:
-    """Return the finest run of each series that did not fail."""
+    """Return the finest run of each series that did not fail, if the study keeps its runs."""
     rows = study.rows("errors")
-    return finest(study, rows[rows["status"] == "ok"])
+    return finest(study, rows[(rows["status"] == "ok") & (study.plan.keep == "runs")])
 
 
 def energy_drift(study: ReportedStudy) -> Iterator[Sheet]:

@@ -4,12 +4,16 @@ This has a file of its own since xarray takes a second to import, which a study 
 """
 
 import threading
+from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import xarray
 from xarray.backends import BackendArray
 from xarray.core import indexing
+
+from sgpipe.runs.run_file import RunVariable
 
 _ONE_READER = threading.Lock()  # a measure may call `chunk`, and netCDF4 is not thread-safe
 
@@ -40,6 +44,22 @@ def of_open_file(file: Any) -> xarray.Dataset:
     return xarray.Dataset(variables, attrs=file.__dict__)
 
 
-def copy_of(run: Any) -> xarray.Dataset:
-    """Return a Dataset with its own values. It shares the coordinates, which xarray lets nobody change."""
-    return run.copy(data={name: run.variables[name].data.copy() for name in run.data_vars})
+def of_arrays(variables: Mapping[str, RunVariable], attributes: Mapping[str, Any]) -> xarray.Dataset:
+    """Return a Dataset with copies of these values."""
+    axes = tuple(
+        (name, one.values.tobytes(), *one.attributes.items())
+        for name, one in variables.items()
+        if name in one.dimensions
+    )
+    data = {
+        name: xarray.Variable(dimensions, values.copy(), own, fastpath=True)
+        for name, (dimensions, values, own) in variables.items()
+        if name not in dimensions
+    }
+    return xarray.Dataset(data, _coordinates(axes), attributes)
+
+
+@lru_cache(maxsize=4)
+def _coordinates(axes: tuple[tuple[Any, ...], ...]) -> xarray.Coordinates:
+    """Return the coordinates with their indexes. Those take long to build, and the runs of a sweep share them."""
+    return xarray.Coordinates({name: (name, np.frombuffer(values), dict(own)) for name, values, *own in axes})
