@@ -106,6 +106,20 @@ def test_a_job_that_keeps_runs_measures_them_itself():
     assert newly_measured() == 0 and table("measures").height.notna().all()
 
 
+@pytest.mark.parametrize(
+    ("changes", "is_hinted"),
+    [
+        ({}, True),
+        ({"cases": scan(3)}, False),
+        ({"schemes": "tsuchida-scalar"}, False),
+        ({"time": {"integrator": "splitting"}}, False),
+    ],
+)
+def test_check_suggests_splitting_where_a_large_sweep_would_gain(changes, is_hinted):
+    plan = plan_file(write_study(**SCAN | {"cases": scan(1000), "t_end": 400} | changes))
+    assert ("`time: {integrator: splitting}` would step finite-difference" in " ".join(needs(plan))) == is_hinted
+
+
 def test_it_needs_no_reference():
     with pytest.raises(sgpipe.InputError, match=r"keep: .*needs `reference: none`"):
         plan_file(write_study(keep="measures"))

@@ -136,12 +136,12 @@ def test_a_restored_stepper_goes_on_bit_for_bit(name):
         for _ in range(2)
     )
     first.advance(7)
-    first.observe(12.3 if spec.scheme.name == "hirota" else 7, True)
+    first.observe(12.3 if spec.scheme.name == "hirota" else 7)
     second.restore(first.save())
     seen = []
     for stepper in (first, second):
         stepper.advance(0 if spec.scheme.name == "hirota" else 33)
-        seen.append(stepper.observe(14.6 if spec.scheme.name == "hirota" else 40, True))
+        seen.append(stepper.observe(14.6 if spec.scheme.name == "hirota" else 40))
     assert np.array_equal(seen[0].u_t, seen[1].u_t) and seen[0].sums == seen[1].sums and seen[0].sums["work"]
 
 

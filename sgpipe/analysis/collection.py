@@ -180,9 +180,10 @@ class Collector:
     def lattice_outcomes(self, name: str) -> list[LatticeOutcome]:
         """Return the outcome of this measure of lattices for each lattice of the cases that name it."""
         runs_by_lattice: dict[str, list[Run]] = {}
+        has_force = any(run.spec.problem.force.acts for run in self._plan.runs)
         for run in self._plan.runs:
             if chosen := self._plan.analyses[run.case].get(name):
-                runs_by_lattice.setdefault(_lattice_key(run, chosen), []).append(run)
+                runs_by_lattice.setdefault(_lattice_key(run, chosen, has_force), []).append(run)
         tasks = {
             key: self._task(runs[-1], measures=(MeasureRequest.of(self._plan.analyses[runs[-1].case][name]),))
             for key, runs in runs_by_lattice.items()
@@ -227,12 +228,13 @@ class Collector:
         return _Cache(self._folder / outputs.RECORD_CACHE / f"{name}.json", digest(self._plan.plugin_sources))
 
 
-def _lattice_key(run: Run, chosen: SelectedMeasure) -> str:
+def _lattice_key(run: Run, chosen: SelectedMeasure, study_has_force: bool) -> str:
     """Return a text that is equal for the runs for which a measure of lattices has the same outcome."""
-    spec, is_forced = run.spec, chosen.depends_on_force(run.spec)
-    code = code_fingerprint(spec.scheme, tuple(spec.parameters.items()), is_forced)
+    # If one run has a force, all are told apart by case and force, so that every row can name those.
+    spec, by_force = run.spec, chosen.depends_on_force and study_has_force
+    code = code_fingerprint(spec.scheme, tuple(spec.parameters.items()), by_force and spec.problem.force.acts)
     lattice = code, spec.scheme.name, spec.parameters, spec.spacing, spec.method.lattice.dt
-    force = (run.case, spec.problem.force, spec.case.parameters) if is_forced else None
+    force = (run.case, spec.problem.force, spec.case.parameters) if by_force else None
     return repr((lattice, force, chosen.declines(spec), chosen.digest))
 
 

@@ -189,7 +189,8 @@ class Tabulation:
         outcomes = [lattice.outcome for lattice in lattices]
         by_file = {run.file: lattice.outcome for lattice in lattices for run in lattice.runs}
         self._add_measured_columns(chosen.measure, [by_file.get(one.run.file, _NOT_MEASURED) for one in self._runs])
-        rows = [_lattice_row(runs[-1], chosen.depends_on_force(runs[-1].spec)) for _, runs in lattices]
+        by_force = chosen.depends_on_force and any(run.spec.problem.force.acts for run in self._plan.runs)
+        rows = [_lattice_row(runs[-1], by_force) for _, runs in lattices]
         self._add_notes_and_tables(chosen.measure, outcomes, rows)
 
     def _add_measured_columns(self, measure: Measure, outcomes: Sequence[MeasureOutcome]) -> None:

@@ -64,7 +64,7 @@ class Stepper:
         self.settle()
         return Sample(self.time, self.state.copy(), self.work)
 
-    def observe(self, position: float, fields: bool = True) -> Observation:
+    def observe(self, position: float) -> Observation:
         """Take a sample, and return what it shows."""
         return next(self.system.observe([self.sample(position)]))
 

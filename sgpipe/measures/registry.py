@@ -133,9 +133,10 @@ class SelectedMeasure:
             return Notice("with-ends", "it holds only on a ring, so it gives no value on a segment", True)
         return None
 
-    def depends_on_force(self, spec: RunSpec) -> bool:
-        """Tell whether a measure of lattices has an outcome of its own for this run's force."""
-        return "problem" in self.measure.takes and spec.problem.force.acts
+    @property
+    def depends_on_force(self) -> bool:
+        """Whether a measure of lattices has an outcome of its own for each force."""
+        return "problem" in self.measure.takes
 
     def check(self, specs: list[Any]) -> None:
         """Raise InputError if the measure cannot apply to a study of these runs."""

@@ -16,6 +16,7 @@ from sgpipe.support.text import aligned, count, duration, size_text
 _LISTED_SERIES = 40
 _LISTED_VALUES = 4
 _LISTED_LINES = 6
+_LARGE_SWEEP, _LONG_SECONDS = 50, 20  # from which a cheaper integrator is worth a hint
 
 
 def _every_series(plan: Plan) -> list[tuple[str, ...]]:
@@ -124,6 +125,24 @@ def _cost_of_searches(plan: Plan) -> Iterator[str]:
         )
 
 
+def _cheaper_integrator(missing: list[Run]) -> Iterator[str]:
+    """Suggest other keys of `time` for each case and scheme of a large sweep that would gain much by them."""
+    groups: dict[tuple[str, str], list[Run]] = defaultdict(list)
+    for run in missing:
+        if not run.is_reference:
+            groups[run.case, run.spec.scheme.name].append(run)
+    gaining: dict[str, dict[str, None]] = defaultdict(dict)
+    for (_, scheme), runs in groups.items():
+        is_large = len(runs) >= _LARGE_SWEEP and sum(resources.seconds(run.spec) for run in runs) > _LONG_SECONDS
+        if is_large and all(keys := [run.spec.method.cheaper_time() for run in (runs[0], runs[-1])]) and keys[0]:
+            gaining[f"time: {{integrator: {keys[0]['integrator']}}}"][scheme] = None
+    for keys_text, schemes in gaining.items():
+        yield (
+            f"hint: `{keys_text}` would step {', '.join(schemes)} several times faster. "
+            "Its order and its error at the same step differ, so try a few runs with `estimate: true` first."
+        )
+
+
 def needs(plan: Plan) -> Iterator[str]:
     """Yield what the study needs in disk and time. The first line ends a sentence about the study."""
     runs = [*plan.runs, *plan.references]
@@ -142,6 +161,7 @@ def needs(plan: Plan) -> Iterator[str]:
             f"notice: a measure is new or edited, and `keep: measures` has kept no fields to measure, "
             f"so {count(unmeasured, 'run')} will be solved again"
         )
+    yield from _cheaper_integrator(missing)
     scratch = sorted(resources.scratch_bytes(run.spec) for run in missing)[-(os.cpu_count() or 1) :]
     wanted = _disk_bytes(plan, missing) + sum(scratch)
     free = disk_usage(next(path for path in (plan.folder, *plan.folder.parents) if path.exists())).free

@@ -46,7 +46,7 @@ def _stored_state(spec: RunSpec, system: System, step: float) -> Array | None:
         return None
     try:
         system.check(run.state)
-        seen = spec.method.stepper(system, run.state, step, None).observe(0, True)
+        seen = spec.method.stepper(system, run.state, step, None).observe(0)
     except (Breakdown, ValueError, IndexError):
         return None
     pairs = [(seen.u, spec.problem.data.u(spec.x))]

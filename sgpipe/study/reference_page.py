@@ -12,7 +12,7 @@ from sgpipe.continuum.setting import Setting
 from sgpipe.integrators.base import integrators
 from sgpipe.integrators.settings import Time
 from sgpipe.measures import registry
-from sgpipe.study.models import FigureSettings, Overrides, Study
+from sgpipe.study.models import FigureSettings, Find, Overrides, Study
 from sgpipe.study.sweeps import Range
 from sgpipe.support import limits
 from sgpipe.support.formula import CONSTANTS, FUNCTIONS
@@ -24,6 +24,7 @@ _ABOUT = ("description", "default")
 # A limit is listed under the words of each message that enforces it, and a test sees to it that none is left out.
 LIMITS = [
     ("runs in a study; so also rows, and values in a range or a list", "RUNS"),
+    ("runs that one search adds, on one line of a sweep", "SEARCH_RUNS"),
     (f"sites (at least {limits.MIN_SITES})", "SITES"),
     ("snapshots", "SNAPSHOTS"),
     ("values of u in one run: sites × snapshots", "STORED_VALUES"),
@@ -164,6 +165,7 @@ def reference_page() -> str:
         time=_about(Time),
         integrators="\n".join(methods),
         overrides=f"{_keys(Overrides)}\n| `parameters` |  | {Case.model_fields['parameters'].description} |",
+        find=_about(Find),
         kinds=_sections(kinds, Case.model_fields),
         constants=" and ".join(f"`{name}`" for name in sorted(CONSTANTS)),
         functions=", ".join(f"`{name}`" for name in sorted(FUNCTIONS)),

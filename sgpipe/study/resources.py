@@ -5,7 +5,7 @@ import math
 from sgpipe.runs.spec import RunSpec
 
 # Fitted to the built-in schemes on a workstation; good to about a factor of 3.
-_SECONDS_PER_RUN, _SECONDS_PER_FILE = 0.003, 0.012
+_SECONDS_PER_RUN, _SECONDS_PER_FILE = 0.003, 0.017
 _SECONDS_PER_SITE_SNAPSHOT = 5e-7
 _SAFETY = 10  # a queue kills a job that outlasts its request
 
