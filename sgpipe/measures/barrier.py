@@ -36,7 +36,10 @@ _NO_POTENTIAL = Notice(
     "the kink is pinned, but this lattice has no energy under the force, so the barrier has no height",
     needs_attention=True,
 )
-_ModeCount = Annotated[Whole, Field(ge=1, le=_MOST_MODES)]
+_ModeCount = Annotated[
+    Annotated[Whole, Field(ge=1, le=_MOST_MODES)] | None,
+    Field(description="Writes so many of the kink's lowest small oscillations to `kink_modes.csv`."),
+]
 
 
 class _Statics:
@@ -301,11 +304,8 @@ def _pinned(rows: Any) -> Any:
     check=_check,
     considers=("force", "ends"),  # ends leave a kink that is far from them alone
 )
-def barrier(lattice: Lattice, problem: Problem | None = None, modes: _ModeCount | None = None) -> Measured:
-    """The Peierls–Nabarro barrier and the pinned kink's frequencies, for each scheme and spacing.
-
-    With `modes`, kink_modes.csv lists so many of the kink's lowest small oscillations.
-    """
+def barrier(lattice: Lattice, problem: Problem | None = None, modes: _ModeCount = None) -> Measured:
+    """The Peierls–Nabarro barrier and the pinned kink's frequencies, for each scheme and spacing."""
     row: dict[str, float | None] = {"barrier": None}
     mode_rows, notes = [], []
     try:
