@@ -24,6 +24,7 @@ _ABOUT = ("description", "default")
 # A limit is listed under the words of each message that enforces it, and a test sees to it that none is left out.
 LIMITS = [
     ("runs in a study; so also rows, and values in a range or a list", "RUNS"),
+    ("runs in a study if each search finds one change", "RUNS"),
     ("runs that one search adds, on one line of a sweep", "SEARCH_RUNS"),
     (f"sites (at least {limits.MIN_SITES})", "SITES"),
     ("snapshots", "SNAPSHOTS"),
