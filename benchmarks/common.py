@@ -1,10 +1,14 @@
 """Timing, and processes to time."""
 
+import atexit
 import os
 import resource
+import shutil
 import subprocess
 import sys
+import tempfile
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from time import perf_counter
 from typing import Any, NamedTuple
@@ -49,6 +53,16 @@ def measured(*words: Any, folder: Path, **environment: str) -> Cost:
     if process.returncode:
         raise RuntimeError((folder / "output.txt").read_text())
     return Cost(perf_counter() - started, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1e6)
+
+
+@cache
+def release(commit: str) -> str:
+    """Return a folder for PYTHONPATH with that version from this clone's history. It lasts as long as the process."""
+    folder = tempfile.mkdtemp(prefix=f"sgpipe-{commit}-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    archive = subprocess.check_output(["git", "archive", commit], cwd=Path(__file__).parents[1])
+    subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
+    return folder
 
 
 def verdict(name: str, value: float, target: float, at_least: bool = False) -> None:
