@@ -253,3 +253,14 @@ def test_measures_of_a_lattice_tell_its_forces_apart():
     assert list(table("barrier")) == ["scheme", "frame", "spacing", "barrier", "mode_frequency", "time_step"]
     assert table("barrier").barrier.tolist() == pytest.approx([0.0253642], rel=1e-5)
     assert not Path("results/study/tables/kink_modes.csv").exists()
+
+
+@pytest.mark.slow
+def test_a_study_may_mix_forced_and_unforced_lattices():
+    cases = {"plain": {"kind": "kink"}, "biased": {"kind": "kink", "force": {"bias": [0, 0.3]}}}
+    analyse(cases=cases, spacings=1, reference="none", analyses="dispersion")
+    waves = table("dispersion").fillna({"force.bias": 0})
+    assert waves.groupby("case").size().to_dict() == {"biased": 2 * 198, "plain": 198}
+    assert (waves.omega**2).values == pytest.approx(
+        np.sqrt(1 - waves["force.bias"] ** 2) + 4 * np.sin(waves.k / 2) ** 2
+    )
