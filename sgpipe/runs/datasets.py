@@ -46,20 +46,21 @@ def of_open_file(file: Any) -> xarray.Dataset:
 
 def of_arrays(variables: Mapping[str, RunVariable], attributes: Mapping[str, Any]) -> xarray.Dataset:
     """Return a Dataset with copies of these values."""
+    data = {name: one for name, one in variables.items() if name not in one.dimensions}
     axes = tuple(
-        (name, one.values.tobytes(), *one.attributes.items())
-        for name, one in variables.items()
-        if name in one.dimensions
+        (name, one.values.tobytes(), *one.attributes.items()) for name, one in variables.items() if name not in data
     )
-    data = {
-        name: xarray.Variable(dimensions, values.copy(), own, fastpath=True)
-        for name, (dimensions, values, own) in variables.items()
-        if name not in dimensions
-    }
-    return xarray.Dataset(data, _coordinates(axes), attributes)
+    blank = _blank_dataset(axes, tuple((name, one.dimensions, one.values.shape) for name, one in data.items()))
+    run = blank.copy(data={name: one.values.copy() for name, one in data.items()})
+    run.attrs = dict(attributes)
+    for name, one in data.items():
+        run.variables[name].attrs = one.attributes
+    return run
 
 
 @lru_cache(maxsize=4)
-def _coordinates(axes: tuple[tuple[Any, ...], ...]) -> xarray.Coordinates:
-    """Return the coordinates with their indexes. Those take long to build, and the runs of a sweep share them."""
-    return xarray.Coordinates({name: (name, np.frombuffer(values), dict(own)) for name, values, *own in axes})
+def _blank_dataset(axes: tuple[tuple[Any, ...], ...], shapes: tuple[tuple[Any, ...], ...]) -> xarray.Dataset:
+    """Return a Dataset of zeros. To copy it is far quicker than to build one, and the runs of a sweep share it."""
+    coordinates = {name: (name, np.frombuffer(values), dict(own)) for name, values, *own in axes}
+    zeros = {name: (dimensions, np.broadcast_to(0.0, shape)) for name, dimensions, shape in shapes}
+    return xarray.Dataset(zeros, coordinates)

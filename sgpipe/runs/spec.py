@@ -111,7 +111,11 @@ class RunSpec:
 
     def notices(self) -> list[Notice]:
         """Return what can be said of the run without computing it."""
-        return [*self.problem.notices(self.sites), *self.method.notices()]
+        return list(self._notices)
+
+    @cached_property
+    def _notices(self) -> tuple[Notice, ...]:
+        return (*self.problem.notices(self.sites), *self.method.notices())
 
     def to_json(self) -> str:
         """Return `resolved`, with what else a job must know although it changes no number."""
