@@ -9,13 +9,37 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
 from sgpipe.study.sweeps import values_of
-from sgpipe.support.errors import InputError
+from sgpipe.support.errors import InputError, located, unknown
 from sgpipe.support.validation import Model, Positive, as_list, choose, describe, number, one_of
 
 FORMATS = ("pdf", "png", "svg")
 _PER_INCH = {"cm": 2.54, "mm": 25.4, "in": 1.0, "pt": 72.27}  # TeX's point, as \the\columnwidth prints it
 _INCHES = (1.5, 24)
 _NARROWEST = 20  # in font sizes: one panel with its labels
+
+
+def safe_name(name: Any) -> str:
+    """Return the name of a study, a case or a plot, or raise InputError if it is unfit for a file or a command."""
+    text = str(name)
+    # The vowel signs and accents of many scripts are no letters to `\w`.
+    marks = {c for c in text[1:] if unicodedata.category(c) in ("Mn", "Mc") or c in "\u200c\u200d"}
+    text = unicodedata.normalize("NFC", text) if marks else text
+    if not re.fullmatch(r"\w([\w .+=-]{0,58}[\w+])?", "".join("a" if c in marks else c for c in text)):
+        raise InputError(
+            f"{text[:80]!r} cannot be a name, since it becomes a folder or a file; use up to 60 letters, digits, "
+            "spaces and _ - . + =, and start and end with a letter or digit"
+        )
+    try:
+        os.fsencode(text)
+    except UnicodeError:
+        raise InputError(f"this locale has no folder names like {text!a}; set PYTHONUTF8=1") from None
+    return text
+
+
+def _mapping(value: Any) -> Any:
+    if not isinstance(value, Mapping):
+        raise InputError(f"expected keys with values, but found {describe(value)}")
+    return {str(key): entry for key, entry in value.items()}
 
 
 def _inches(width: Any) -> float:
@@ -52,6 +76,53 @@ def _labels(value: Any) -> dict[str, str]:
 _FORMATS = {"anyOf": [{"type": "string"}, {"type": "array", "items": {"enum": list(FORMATS)}}]}
 
 
+def _log_axes(value: Any) -> str:
+    """Read which axes are logarithmic, from one word or from a list of axes."""
+    if isinstance(value, list | tuple):
+        value = "".join(sorted({choose("axis", axis, ("x", "y")) for axis in value}))
+    if str(value).lower() in ("xy", "true"):
+        return "both"
+    return choose("axis", _nothing_or(value) or "none", ("x", "y", "both", "none"))
+
+
+def _column(value: Any) -> str:
+    if not isinstance(value, str) or not value.strip():
+        raise InputError(f"expected one name, but found {describe(value)}")
+    return value.strip()
+
+
+_Name = Annotated[str, BeforeValidator(_column)]
+
+
+class Plot(Model):
+    """One more figure, of two columns of a table. Its name under `plots` is the name of its files."""
+
+    x: _Name = Field(description="The column along the horizontal axis.")
+    y: _Name = Field(description="The column along the vertical axis.")
+    colour: _Name | None = Field(None, description="A column, each of whose values gets a colour.")
+    panels: _Name | None = Field(None, description="A column, each of whose values gets a panel.")
+    table: Annotated[str, BeforeValidator(lambda value: _column(value).removesuffix(".csv"))] = Field(
+        "measures", description="The table that holds the columns."
+    )
+    case: _Name | None = Field(None, description="Draw the rows of this case alone.")
+    log: Annotated[Literal["none", "x", "y", "both"], BeforeValidator(_log_axes), WithJsonSchema({})] = Field(
+        "none", description="The logarithmic axes: `x`, `y` or `both`."
+    )
+
+
+def _plots(value: Any) -> dict[str, Plot]:
+    plots: dict[str, Plot] = {}
+    for typed, plot in _mapping(value or {}).items():
+        with located(typed):
+            name = safe_name(typed)
+            if name.casefold() in map(str.casefold, plots):
+                raise InputError("two plots differ only in letter case, which some disks cannot tell apart")
+            if typed in Plot.model_fields and not isinstance(plot, Mapping):
+                raise InputError("each plot needs a name, as in `plots: {iv: {x: voltage, y: force.bias}}`")
+            plots[name] = Plot.read(plot)
+    return plots
+
+
 class FigureSettings(Model):
     """How the figures are drawn. A change redraws them, and solves nothing."""
 
@@ -67,6 +138,9 @@ class FigureSettings(Model):
     labels: Annotated[dict[str, str], BeforeValidator(_labels)] = Field(
         default={}, description="What to print for a scheme, a case, a swept key or a measured column, by its name."
     )
+    plots: Annotated[dict[str, Plot], BeforeValidator(_plots)] = Field(
+        default={}, description="Your own figures by name, as in `{iv: {x: voltage, y: force.bias}}`."
+    )
 
     @property
     def inches(self) -> float:
@@ -78,30 +152,6 @@ class FigureSettings(Model):
             problem = f"text of {self.font_size:g} points leaves no room in a figure {self.width} wide"
             raise InputError(f"{problem}; widen it, or take at most {int(largest)} points", ("font_size",))
         return self
-
-
-def safe_name(name: Any) -> str:
-    """Return the name of a study or a case, or raise InputError if it cannot be a folder and part of a command."""
-    text = str(name)
-    # The vowel signs and accents of many scripts are no letters to `\w`.
-    marks = {c for c in text[1:] if unicodedata.category(c) in ("Mn", "Mc") or c in "\u200c\u200d"}
-    text = unicodedata.normalize("NFC", text) if marks else text
-    if not re.fullmatch(r"\w([\w .+=-]{0,58}[\w+])?", "".join("a" if c in marks else c for c in text)):
-        raise InputError(
-            f"{text[:80]!r} cannot be a name, since it becomes a folder; use up to 60 letters, digits, "
-            "spaces and _ - . + =, and start and end with a letter or digit"
-        )
-    try:
-        os.fsencode(text)
-    except UnicodeError:
-        raise InputError(f"this locale has no folder names like {text!a}; set PYTHONUTF8=1") from None
-    return text
-
-
-def _mapping(value: Any) -> Any:
-    if not isinstance(value, Mapping):
-        raise InputError(f"expected keys with values, but found {describe(value)}")
-    return {str(key): entry for key, entry in value.items()}
 
 
 def _nothing_or(value: Any) -> Any:
@@ -189,7 +239,7 @@ class Study(Model):
     cases: Keys = Field(min_length=1, description="Initial data by name, each with a `kind`.")
     analyses: Any = Field(None, description="What to measure: a list of names, or names with their options.")
     figures: Annotated[FigureSettings, BeforeValidator(lambda value: value or {})] = Field(
-        FigureSettings(), description="Width, font size, formats and labels of the figures."
+        FigureSettings(), description="The style of the figures, and your own plots."
     )
     checkpoint: Positive = Field(
         600.0, description="Seconds of wall time between saves of a running solver. It changes no number."
@@ -199,4 +249,11 @@ class Study(Model):
     def _keeps_what_it_needs(self) -> Self:
         if self.keep == "measures" and self.reference != "none":
             raise InputError("errors are measured on stored fields, so this needs `reference: none`", ("keep",))
+        return self
+
+    @model_validator(mode="after")
+    def _plots_its_own_cases(self) -> Self:
+        for name, plot in self.figures.plots.items():
+            if plot.case is not None and plot.case not in self.cases:
+                raise InputError(unknown("case", plot.case, self.cases), ("figures", "plots", name, "case"))
         return self

@@ -12,7 +12,7 @@ from sgpipe.continuum.setting import Setting
 from sgpipe.integrators.base import integrators
 from sgpipe.integrators.settings import Time
 from sgpipe.measures import registry
-from sgpipe.study.models import FigureSettings, Find, Overrides, Study
+from sgpipe.study.models import FigureSettings, Find, Overrides, Plot, Study
 from sgpipe.study.sweeps import Range
 from sgpipe.support import limits
 from sgpipe.support.formula import CONSTANTS, FUNCTIONS
@@ -173,6 +173,7 @@ def reference_page() -> str:
         range=_about(Range),
         analyses=_sections({f"`{name}`": model for name, model in registry.built_in().items()}),
         figures=_about(FigureSettings),
+        plot=_about(Plot),
         limits="\n".join(f"| {what} | {getattr(limits, name):,} |" for what, name in LIMITS),
     )
 
