@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sgpipe.analysis.by_time import errors_by_time
 from sgpipe.analysis.collection import Collector
 from sgpipe.analysis.convergence import judge_series
-from sgpipe.analysis.latex import to_latex
+from sgpipe.analysis.latex import by_time_to_latex, to_latex
 from sgpipe.analysis.parallel import dask_map
 from sgpipe.analysis.series import build_series, choose_references
 from sgpipe.analysis.tables import by_run, csv_text, remove_tables, write_index
@@ -41,8 +42,9 @@ def aggregate(study: Path, verifications: list[Path], workers: int, scheduler: s
         }
         all_series = build_series(runs)
         pairs = [pair for series in all_series for pair in series.compared_pairs]
-        distances = collector.distances([(coarse.run, fine.run) for coarse, fine in pairs])
-    convergences = judge_series(all_series, dict(zip(pairs, distances, strict=True)))
+        distances = dict(zip(pairs, collector.distances([(a.run, b.run) for a, b in pairs]), strict=True))
+        by_time = errors_by_time(runs, all_series, distances, collector)
+    convergences = judge_series(all_series, distances)
 
     # The mark has the workflow run this job again, so that a measure that raised gets another try.
     outcomes = [outcome for run in runs for outcome in run.record.outcomes.values() if plan.keep == "runs"]
@@ -53,7 +55,7 @@ def aggregate(study: Path, verifications: list[Path], workers: int, scheduler: s
         files.remove(folder / outputs.MEASURE_RAISED)
 
     checks = [row for path in verifications for row in json.loads(path.read_text())]
-    tabulation = Tabulation(plan, runs, convergences, of_lattices, checks)
+    tabulation = Tabulation(plan, runs, convergences, by_time, of_lattices, checks)
     _write_tables(tabulation, plan, folder)
     _write_summary(tabulation, plan, folder / outputs.SUMMARY)
 
@@ -63,7 +65,9 @@ def _write_tables(tabulation: Tabulation, plan: Plan, folder: Path) -> None:
     for name, table in tabulation.tables.items():
         if plan.keep == "measures" and "run" in table:  # there are no such files
             table = table.assign(run="")
-        latex = to_latex(table, tabulation.layouts[name], plan.figures.labels)
+        layout = tabulation.layouts[name]
+        typeset = by_time_to_latex if name == "by_time" and not layout.measure else to_latex
+        latex = typeset(table, layout, plan.figures.labels)
         files.write_text(folder / "tables" / f"{name}.csv", csv_text(table))
         files.write_text(folder / "tables" / f"{name}.tex", latex)
 

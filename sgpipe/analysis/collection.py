@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from sgpipe.analysis.measuring import MeasureRequest, load_measure
 from sgpipe.analysis.parallel import ParallelMap
-from sgpipe.analysis.record import ErrorNorms, MeasureOutcome, Plain, Record
+from sgpipe.analysis.record import ErrorNorms, MeasureOutcome, Plain, Record, SnapshotError
 from sgpipe.analysis.record_files import RecordFiles, RecordWriter, StoredRecord
 from sgpipe.analysis.reducer import Reducer, cache_key, is_usable_reference, lattice_outcome
 from sgpipe.measures.registry import SelectedMeasure
@@ -55,6 +55,7 @@ class _ReductionTask(NamedTuple):
     reference: _RunFile | None = None
     measures: tuple[MeasureRequest, ...] = ()
     needs_record: bool = True  # False if only outcomes of measures are missing
+    snapshots: tuple[int, ...] = ()  # at which errors are wanted
 
     def cache_key(self, plan: Plan) -> str:
         of_reference = file_stamp(*self.reference) if self.reference else ""
@@ -94,6 +95,11 @@ def _check_reference(task: _ReductionTask) -> bool | BadRunFile:
 def _measure_distance(task: _ReductionTask) -> ErrorNorms:
     with _reducer_for(task) as reducer:
         return reducer.errors()
+
+
+def _measure_snapshots(task: _ReductionTask) -> list[SnapshotError | None]:
+    with _reducer_for(task) as reducer:
+        return reducer.errors_at(task.snapshots)
 
 
 def _measure_lattice(task: _ReductionTask) -> Plain:
@@ -202,6 +208,19 @@ class Collector:
         self._fill(cache, _measure_distance, dict(zip(keys, tasks, strict=True)))
         cache.save(keys)
         return [ErrorNorms(*cache[key]) for key in keys]
+
+    def snapshot_errors(
+        self, wanted: Sequence[tuple[Run, Run | None, Sequence[int]]]
+    ) -> list[list[SnapshotError | None]]:
+        """Return the errors of each run at some snapshots, against another run or else against its exact solution."""
+        tasks = [
+            self._task(run, reference=self._file(other) if other else None, snapshots=tuple(snapshots))
+            for run, other, snapshots in wanted
+        ]
+        keys, cache = [digest(task.cache_key(self._plan), task.snapshots) for task in tasks], self._cache("snapshots")
+        self._fill(cache, _measure_snapshots, dict(zip(keys, tasks, strict=True)))
+        cache.save(keys)
+        return [[SnapshotError(*error) if error else None for error in cache[key]] for key in keys]
 
     def _check_references(self) -> tuple[set[str], dict[str, BadRunFile]]:
         """Return the files of the usable spectral references, and the faults of the bad ones."""

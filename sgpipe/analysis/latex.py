@@ -2,14 +2,16 @@
 
 import re
 import unicodedata
+from decimal import Decimal
 from functools import cache
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import pandas as pd
 
 from sgpipe.analysis.display import as_text, heading
 from sgpipe.analysis.tables import Layout
+from sgpipe.study.shape import STEPS
 
 # Widths are in digits. In a standard class the text is at least 77 of them wide, at the size \footnotesize.
 _PAGE = 75
@@ -40,6 +42,10 @@ _SYMBOLS = {
     "∫": r"$\int$",
     "ß": r"\ss{}",
     **{character: f"${character}$" for character in "<>|"},
+}
+_PAPER_TITLES = {
+    **{"t": "$t$", "spacing": r"$\Delta$", "time_step": r"$\Delta t$"},
+    **{"error_max": r"$L^\infty$ error", "order_max": "order", "error_l2": "$L^2$ error", "order_l2": "order"},
 }
 _GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
 _ACCENTS = {"\u0300": "`", "\u0301": "'", "\u0302": "^", "\u0303": "~", "\u0308": '"', "\u030c": "v"}
@@ -123,6 +129,18 @@ def _number(text: str) -> _TypesetCell:
     return _TypesetCell(rf"${mantissa} \times 10^{{{power}}}$", len(mantissa) + mantissa.count("-") + 4.6 + len(power))
 
 
+def _in_one_style(texts: list[str]) -> list[str]:
+    """Give every number of a column a power of ten if any has one. Each keeps its digits, and 0 stays 0."""
+    if not any("e" in text for text in texts):
+        return texts
+    return [text if "e" in text or text in ("", "0", "inf", "-inf") else _with_power(text) for text in texts]
+
+
+def _with_power(text: str) -> str:
+    value = Decimal(text)
+    return f"{value if '.' in text else value.normalize():e}" if value.is_finite() and value else text
+
+
 class _TypesetColumn(NamedTuple):
     name: str
     title: _TypesetCell
@@ -132,7 +150,10 @@ class _TypesetColumn(NamedTuple):
 
 
 def _column(name: str, title: str, texts: list[str], is_text: bool) -> _TypesetColumn:
-    cells = [_words(text, _PROSE if name in _LONG_TEXT else _WORDS) if is_text else _number(text) for text in texts]
+    if is_text:
+        cells = [_words(text, _PROSE if name in _LONG_TEXT else _WORDS) for text in texts]
+    else:
+        cells = [_number(text) for text in _in_one_style(texts)]
     align, width = "l" if is_text else "r", max((cell.width for cell in cells), default=0)
     longest_word = min(_WORDS, max(map(_width, title.split()), default=0))
     head = _words(title, max(width, longest_word), f"[b]{{@{{}}{align}@{{}}}}")
@@ -143,25 +164,31 @@ def _span(columns: list[_TypesetColumn]) -> float:
     return sum(column.width for column in columns) - _BETWEEN
 
 
-def _tabulars(columns: list[_TypesetColumn], groups: list[str]) -> list[str]:
+def _tabulars(columns: list[_TypesetColumn], groups: list[str], starts: list[bool] | None = None) -> list[str]:
     """Return a tabular for each page, since TeX cannot break one.
 
-    `groups` are headings, printed where they change.
+    `groups` are headings, printed where they change. `starts` marks the first row of each block that stays together.
     """
+    rows = list(zip(*(column.cells for column in columns), strict=True))
+    firsts = [place for place in range(len(rows)) if starts is None or starts[place]]
     pages: list[list[str]] = [[]]
-    used, last = 0, ""
-    for group, *cells in zip(groups, *(column.cells for column in columns), strict=True):
-        lines = max(cell.lines for cell in cells)
+    used, last = 0.0, ""
+    for first, end in pairwise([*firsts, len(rows)]):
+        group, block = groups[first], rows[first:end]
+        lines = sum(max(cell.lines for cell in cells) for cells in block)
         above = _words(group, _PAGE - 2)
         heading_lines = above.lines + 1 if group != last else 0
         if pages[-1] and used + lines + heading_lines > _LINES_PER_PAGE:
             pages.append([])
             used, last = 0, ""
+        gap = r"\addlinespace" if pages[-1] else ""
         if group != last:
-            gap = r"\addlinespace" if pages[-1] else ""
             pages[-1].append(rf"{gap}\multicolumn{{{len(columns)}}}{{@{{}}l@{{}}}}{{\itshape {above.code}}} \\")
             used, last = used + above.lines + 1, group
-        pages[-1].append(" & ".join(cell.code for cell in cells) + r" \\")
+        elif len(block) > 1:
+            pages[-1].append(gap)
+            used += 0.5
+        pages[-1] += [" & ".join(cell.code for cell in cells) + r" \\" for cells in block]
         used += lines
     head = [
         rf"\begin{{tabular}}{{@{{}}{''.join(column.align for column in columns)}@{{}}}}",
@@ -205,5 +232,34 @@ def to_latex(table: pd.DataFrame, layout: Layout, labels: dict[str, str]) -> str
         if not is_repeated and _span(keys) + max(column.width for column in values) <= _PAGE:
             break
         groups, keys = longer, keys[1:]
-    code = "\n\\medskip\n".join(page for part in _parts(keys, values) for page in _tabulars(keys + part, groups))
+    return _file_text([page for part in _parts(keys, values) for page in _tabulars(keys + part, groups)])
+
+
+def by_time_to_latex(table: pd.DataFrame, layout: Layout, labels: dict[str, str]) -> str:
+    """Return the table by_time as papers print it: under a heading for each series, a block of rows for each time."""
+    text = as_text(table, layout, labels)
+    headings = []
+    for row in text.to_dict("records"):
+        refines_step = row.get("axis") == "step"
+        keys = [key for key in layout.keys[3:] if row.get(key) and not (key in STEPS and refines_step)]
+        parts = [row["scheme"], row["case"], *(f"{heading(key, layout, labels)} = {row[key]}" for key in keys)]
+        if refines_step:
+            parts.append(f"Δ = {row['spacing']}")
+        if row["reference"] == "richardson":
+            parts.append("time error alone, estimated" if refines_step else "estimated errors")
+        headings.append(", ".join(parts))
+    blocks = list(zip(headings, text["t"], strict=True))
+    starts = [place == 0 or block != blocks[place - 1] for place, block in enumerate(blocks)]
+    text["t"] = text["t"].where(starts, "")
+    titles = {name: escape(labels[name]) if name in labels else title for name, title in _PAPER_TITLES.items()}
+    columns = [
+        _column(name, "", text[name].tolist(), False)._replace(title=_TypesetCell(title, 0))
+        for name, title in titles.items()
+        if name in text
+    ]
+    return _file_text(_tabulars(columns, headings, starts))
+
+
+def _file_text(pages: list[str]) -> str:
+    code = "\n\\medskip\n".join(pages)
     return f"{_ANY_SCRIPT}\n{code}" if r"\sgpipetext" in code else code

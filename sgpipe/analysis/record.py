@@ -25,6 +25,14 @@ class ErrorNorms(NamedTuple):
     error_l2_worst: float
 
 
+class SnapshotError(NamedTuple):
+    """The distance of u from a reference at one snapshot, and how far that reference may be from the truth there."""
+
+    error_max: float
+    error_l2: float
+    doubt: float
+
+
 class Drift(NamedTuple):
     """How much a quantity that should be conserved changes during a run."""
 

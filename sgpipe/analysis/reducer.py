@@ -13,7 +13,7 @@ import numpy as np
 
 from sgpipe.analysis import trend
 from sgpipe.analysis.measuring import call_measure
-from sgpipe.analysis.record import ErrorNorms, MeasureOutcome, Record
+from sgpipe.analysis.record import ErrorNorms, MeasureOutcome, Record, SnapshotError
 from sgpipe.analysis.record_files import StoredRecord
 from sgpipe.continuum.ring import Array
 from sgpipe.continuum.ring_solution import RingSolution
@@ -80,6 +80,13 @@ class Reducer:
         """Return the run's distance from its reference or its exact solution, on the run's own sites."""
         return ErrorNorms(*self._norms[-1].tolist(), *self._norms.max(axis=0).tolist())
 
+    def errors_at(self, snapshots: Iterable[int]) -> list[SnapshotError | None]:
+        """Return the error at each of these snapshots, or None where the exact solution no longer holds."""
+        norms = self._norms.tolist()
+        return [
+            SnapshotError(norms[at][0], norms[at][1], self._doubt(at)) if at < len(norms) else None for at in snapshots
+        ]
+
     def _completed(self, record: Record) -> Record:
         """Return the record with what only a finished run has."""
         spec = self._spec
@@ -141,6 +148,14 @@ class Reducer:
             norms.append((np.abs(error).max(), np.sqrt(self._spec.spacing * total)))
         return np.reshape(norms, (-1, 2))
 
+    def _doubt(self, snapshot: int) -> float:
+        """Return how far the reference may be from the truth at this snapshot. A finer run of a series cannot tell."""
+        if self._reference:
+            variables = self._reference.variables
+            return float(variables["reference_error"][snapshot]) if "reference_error" in variables else np.inf
+        t = self._variables["t"][snapshot]
+        return float(self._solution_until(t).seam_defect) if t < self._solution.until else np.inf
+
     # Measures.
 
     def _outcome(self, chosen: SelectedMeasure) -> MeasureOutcome:
@@ -156,8 +171,7 @@ class Reducer:
         if self._reference:
             doubt = np.array(self._reference.variables["reference_error"][:])
         elif self._against_exact:
-            until = self._solution.until
-            doubt = np.array([self._solution_until(time).seam_defect if time < until else np.inf for time in t])
+            doubt = np.array([self._doubt(snapshot) for snapshot in range(len(t))])
         else:
             return None
         distance = np.pad(self._norms[:, 0], (0, len(t) - len(self._norms)), constant_values=np.nan)

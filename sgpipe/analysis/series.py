@@ -60,6 +60,8 @@ class RecordedRun:
     @property
     def aliasing(self) -> Notice | None:
         """The note that the grid misses the data or the force, if it does, and so solves another problem."""
+        if self.run.follows_spacing:  # such as an impurity on one site, which is meant for this very grid
+            return None
         codes = [notice.code for notice in self.record.notices]
         return next((note for note in _ALIASINGS if note.code in codes), None)
 
@@ -83,6 +85,7 @@ class Series:
 
     axis: Axis
     members: tuple[RecordedRun, ...]
+    is_time_error_visible: bool = False  # in a series of steps, whether the errors against the reference show it
 
     @property
     def size_name(self) -> str:
@@ -98,8 +101,8 @@ class Series:
     @property
     def reference(self) -> ReferenceKind:
         own = self.members[0].reference
-        if self.axis == "step" and own != "lattice":
-            return "richardson"  # against a continuum solution, the space error would hide the time error
+        if self.axis == "step" and own != "lattice" and not self.is_time_error_visible:
+            return "richardson"  # against a continuum solution, the space error may hide the time error
         return own
 
     @property
@@ -107,10 +110,23 @@ class Series:
         method = self.members[0].spec.method
         if self.axis == "step":
             return method.time_order
-        in_space = method.expected.order
+        in_space = None if self.has_no_fixed_problem else method.expected.order
         if self.axis == "spacing":
             return in_space
-        return min(in_space, method.time_order) if in_space and method.time_order else None
+        return min(in_space, self.step_power * method.time_order) if in_space and method.time_order else None
+
+    @property
+    def has_no_fixed_problem(self) -> bool:
+        """Whether it compares runs whose problems differ, so that their distances may fall at any rate."""
+        return self.axis != "step" and self.reference == "richardson" and self.members[0].run.follows_spacing
+
+    @property
+    def step_power(self) -> float:
+        """The power of the spacing with which the user lets the step shrink: 1 for a `courant`, or 0 for none."""
+        coarse, fine = self.members[0].spec.method, self.members[-1].spec.method
+        if not (coarse.uses("step") and coarse.fixed_step and fine.fixed_step):
+            return 0
+        return max(0, round(math.log(coarse.fixed_step / fine.fixed_step, coarse.spacing / fine.spacing), 2))
 
     def why_left_out(self, member: RecordedRun) -> Notice | None:
         """Return why this member says nothing about the order, or None if it does."""
@@ -180,9 +196,7 @@ def build_series(runs: Sequence[RecordedRun]) -> list[Series]:
 
     # Where the step shrinks with the spacing, the runs of a series in space are a joint series too.
     joint = [
-        Series("joint", series.members)
-        for series in in_space
-        if series.members[0].spec.method.courant and series.reference != "lattice"
+        Series("joint", series.members) for series in in_space if series.step_power and series.reference != "lattice"
     ]
     return [*in_space, *in_time, *joint]
 

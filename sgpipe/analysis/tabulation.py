@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from sgpipe.analysis.by_time import TimedError
 from sgpipe.analysis.collection import LatticeOutcome
 from sgpipe.analysis.comparison import BaselineRatios, compare_with_baseline, efforts
 from sgpipe.analysis.convergence import Accuracy, Convergence, accuracy_of_runs
@@ -15,7 +16,7 @@ from sgpipe.analysis.tables import Layout, MeasureColumn, kind_of, typed
 from sgpipe.analysis.thresholds import thresholds_of
 from sgpipe.measures.definition import Measure, Table
 from sgpipe.measures.registry import SelectedMeasure
-from sgpipe.study.columns import MEASURE_NOTES, TABLES, THRESHOLDS, taken_columns
+from sgpipe.study.columns import BY_TIME, MEASURE_NOTES, TABLES, THRESHOLDS, taken_columns
 from sgpipe.study.plan import Plan
 from sgpipe.study.shape import Run
 from sgpipe.support.errors import Notice
@@ -44,6 +45,10 @@ def _run_row(run: RecordedRun, accuracy: Accuracy) -> Row:
     for name, drift in record.drifts.items():
         cells |= {f"{name}_drift": drift.size, f"{name}_trend": drift.trend, f"{name}_rate": drift.rate}
     return cells | run.row
+
+
+def _timed_row(timed: TimedError) -> Row:
+    return {**_run_row(timed.run, timed.accuracy), "t": timed.t, "axis": timed.axis, "reference": timed.reference}
 
 
 def _order_row(convergence: Convergence) -> Row:
@@ -86,6 +91,7 @@ class Tabulation:
         plan: Plan,
         runs: Sequence[RecordedRun],
         convergences: Sequence[Convergence],
+        by_time: Sequence[TimedError],
         of_lattices: Mapping[str, Sequence[LatticeOutcome]],
         checks: Sequence[Row],
     ) -> None:
@@ -101,6 +107,8 @@ class Tabulation:
         self._note_rows: list[Row] = []
 
         self._add_standard_tables(convergences, checks)
+        if plan.has_error_times:
+            self._add("by_time", BY_TIME, [_timed_row(timed) for timed in by_time])
         for name, chosen in plan.measures.items():
             if chosen.measure.is_of_lattice:
                 self._add_measure_of_lattices(chosen, of_lattices[name])

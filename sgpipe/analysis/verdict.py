@@ -86,7 +86,8 @@ def pair_order(coarse: ErrorPoint, fine: ErrorPoint) -> float | None:
     return low
 
 
-def _floor_reason(point: ErrorPoint, axis: str) -> Notice:
+def floor_reason(point: ErrorPoint, axis: str) -> Notice:
+    """Say which floor spoils this point, and what to change."""
     name = point.floor or "rounding"
     problem, remedy = _FLOORS[name]
     text = f"at {axis} {point.finer or point.size:.4g} {problem.format(point.floors[name])}; {remedy.format(axis=axis)}"
@@ -221,7 +222,7 @@ def judge(
     if found:
         return replace(found, reasons=[*found.reasons, *left_out])
     spoilt = [point for point in points if point.floor and (not window or point.size < window[-1].size)]
-    floors = [_floor_reason(point, axis) for point in spoilt[:1]]
+    floors = [floor_reason(point, axis) for point in spoilt[:1]]
     if not window:
         return Judgement("unreliable", [*floors, *left_out])
     orders = [pair_order(*pair) or 0.0 for pair in pairwise(window)]

@@ -9,10 +9,12 @@ from sgpipe.continuum.setting import Setting
 from sgpipe.integrators.base import integrators
 from sgpipe.integrators.settings import STEP_KEYS, Time
 from sgpipe.support.errors import InputError, located
-from sgpipe.support.scope import Scope
+from sgpipe.support.scope import Scope, words_in
 from sgpipe.support.validation import Model, as_list, choose, known_keys, number
 
 SHARED_KEYS = (*Setting.model_fields, "time")  # what a study says for all cases, and a case for itself
+SPACING = "spacing"  # in a formula, length / sites of the run
+_EXTENT = ("length", "x_min", "t_end", "snapshots")  # the runs of a series share these, so that they can be compared
 
 
 class CaseReading(NamedTuple):
@@ -64,16 +66,49 @@ def _names_a_number(annotation: Any) -> bool:
     return annotation in (int, float) or any(map(_names_a_number, arguments))
 
 
-def read_case_and_setting(keys: Mapping[str, Any]) -> CaseReading:
-    """Validate the keys of a case's kind and the SHARED_KEYS. They must be properly spelt, and have one value each."""
+def _parameters(keys: Mapping[str, Any]) -> dict[str, Any]:
+    given = keys.get("parameters")
+    return {str(name): value for name, value in given.items()} if isinstance(given, Mapping) else {}
+
+
+def _scope_of(keys: Mapping[str, Any], spacing: float | None = None) -> Scope:
     numbers = _numbers_of(KINDS[kind_of(keys)]) | _numbers_of(Setting)
-    parameters = keys.get("parameters") if isinstance(keys.get("parameters"), Mapping) else {}
     nested = (keys[key] for key in SHARED_KEYS if isinstance(keys.get(key), Mapping))
-    scope = Scope(
+    inner = {str(name): value for entries in nested for name, value in entries.items()}
+    return Scope(
         {key: keys.get(key, default) for key, default in numbers.items()} | {"L": "length"},
-        {str(name): value for name, value in (parameters or {}).items()},
-        {str(name): value for entries in nested for name, value in entries.items()},
+        _parameters(keys),
+        inner if spacing is None else inner | {SPACING: spacing},
     )
+
+
+def keys_with_spacing(keys: Mapping[str, Any]) -> set[str]:
+    """Return the keys whose formulas use the grid's spacing. A parameter called `spacing` takes precedence."""
+    if SPACING not in words_in(keys) or SPACING in _parameters(keys):
+        return set()
+    model, scope = KINDS[kind_of(keys)], _scope_of(keys)
+    # Where a case reads a file, its words are paths and names of columns.
+    formulas = (*_numbers_of(model), "parameters", *SHARED_KEYS) if model.path_keys else keys
+    return {key for key in formulas if scope.depends_on(SPACING, keys.get(key))}
+
+
+def read_extent(keys: Mapping[str, Any]) -> tuple[Setting, Scope]:
+    """Validate only where and for how long a case is posed, which must be known before its spacing is."""
+    for key in sorted(keys_with_spacing(keys).intersection(_EXTENT)):
+        raise InputError(f"the runs at all spacings share {key}, so it cannot depend on `spacing`", (key,))
+    scope = _scope_of(keys)
+    with scope.opened():
+        return Setting.read({key: keys[key] for key in _EXTENT if key in keys}), scope
+
+
+def read_case_and_setting(keys: Mapping[str, Any], spacing: float | None = None) -> CaseReading:
+    """Validate the keys of a case's kind and the SHARED_KEYS. They must be properly spelt, and have one value each.
+
+    Formulas may use `spacing` if it is given. Where the problem does, and not just `time`, it becomes a parameter.
+    """
+    if spacing is not None and keys_with_spacing(keys) - {"time"} and isinstance(keys.get("parameters", {}), Mapping):
+        keys = {**keys, "parameters": _parameters(keys) | {SPACING: spacing}}
+    scope = _scope_of(keys, spacing)
     with scope.opened():
         case = read_case({key: value for key, value in keys.items() if key not in SHARED_KEYS})
         setting = Setting.read({key: keys[key] for key in Setting.model_fields if key in keys})

@@ -57,6 +57,11 @@ THRESHOLDS = Table(
     formats={"low": ".12g", "high": ".12g"},
     words=("along",),
 )
+BY_TIME = Table(
+    ("spacing", "t", "time_step", "error_max", "order_max", "error_l2", "order_l2", "axis", "reference", "note"),
+    ("note_code", "run"),
+    words=("axis", "reference", "note", "note_code"),
+)
 BY_RUN = ("errors", "drift", "cost", "baseline", "measures")  # they have at most one row for each run
 # Columns that are younger than users' measures. A measure may have one of these names, and then keeps it in `sweep`.
 OVERRIDABLE_COLUMNS = ("worst_error_ratio",)
@@ -74,10 +79,11 @@ _LABELS = (
 )
 
 
-def table_names(measures: Mapping[str, SelectedMeasure], has_searches: bool) -> list[str]:
+def table_names(measures: Mapping[str, SelectedMeasure], has_searches: bool, has_times: bool = False) -> list[str]:
     """Return the names of the tables that are known before anything runs."""
     of_measures = (name for chosen in measures.values() for name in chosen.tables)
-    return list(dict.fromkeys([*TABLES, *of_measures, *(["thresholds"] if has_searches else [])]))
+    optional = {"thresholds": has_searches, "by_time": has_times}
+    return list(dict.fromkeys([*TABLES, *of_measures, *(name for name, is_there in optional.items() if is_there)]))
 
 
 def taken_columns(table: str, swept: list[str]) -> set[str]:
@@ -90,12 +96,12 @@ def taken_columns(table: str, swept: list[str]) -> set[str]:
     return {*_LABELS, *swept, *columns.difference(OVERRIDABLE_COLUMNS)}
 
 
-def check_names(measures: Mapping[str, SelectedMeasure], swept: list[str], has_searches: bool) -> None:
+def check_names(measures: Mapping[str, SelectedMeasure], swept: list[str], has_searches: bool, has_times: bool) -> None:
     """Raise InputError if a measure wants the name of a table or a column that the study has already.
 
     A measure that declares nothing may give a column or a table of its own name.
     """
-    tables = {name.casefold() for name in (*table_names({}, has_searches), "measures", "measure_notes")}
+    tables = {name.casefold() for name in (*table_names({}, has_searches, has_times), "measures", "measure_notes")}
     columns = taken_columns("measures", swept)
     for name, chosen in sorted(measures.items(), key=lambda item: item[1].plugin is not None):
         declared = chosen.measure

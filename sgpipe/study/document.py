@@ -13,7 +13,7 @@ from typing import Any
 import yaml
 
 from sgpipe.runs.request import SHARED_KEYS, merged
-from sgpipe.study.models import Study
+from sgpipe.study.models import GRID_KEYS, Study
 from sgpipe.support import limits
 from sgpipe.support.errors import InputError, KeyPath
 from sgpipe.support.files import read_text
@@ -53,7 +53,10 @@ class Document:
             except InputError as error:
                 raise InputError(f"--config {error}") from None
             try:
-                self.data = merged(known_keys(self.data, keys), own)
+                given = known_keys(self.data, keys)
+                if own.keys() & GRID_KEYS:
+                    given = {key: value for key, value in given.items() if key not in GRID_KEYS}
+                self.data = merged(given, own)
             except InputError as error:
                 raise self.locate(error) from None
             self.lines = {key: line for key, line in self.lines.items() if not key or key[0] not in own}

@@ -65,6 +65,9 @@ def plan_searches(
             raise InputError(f"there are no values between those of {along}; a search needs a real number")
         if len(values) < 2:
             raise InputError(f"the sweep of {along} is the scan, and needs at least two values")
+        spacings = {(one.point.place_beside(along), one.run.spec.sites, one.run.spacing) for one in placed}
+        if sweep.grids.key == "sites" and len({key[:2] for key in spacings}) < len(spacings):
+            raise InputError(f"{along} changes the length, and so under `sites` the spacing; give `spacings` instead")
     scan: list[Any] = sorted(values, key=lambda value: value or 0.0)
     within = find.within or float(f"{min(b - a for a, b in pairwise(scan)) / _DEFAULT_NARROWING:.3g}")
     if within < (least := _LEAST_WITHIN * max(map(abs, scan))):
@@ -199,16 +202,18 @@ def _check_path(path: Sequence[SweepPoint], key: str) -> None:
     """Refuse a path on which the lattice's state cannot be handed on, or whose values would have no effect."""
 
     def grid(point: SweepPoint) -> Any:
-        domain = point.setting.domain
-        return list(point.grids), domain.length, domain.left, [end.is_fixed for end in domain.ends or ()]
+        domain, sites = point.grids[0].setting.domain, [grid.sites for grid in point.grids]
+        return sites, domain.length, domain.left, [end.is_fixed for end in domain.ends or ()]
 
     def equation(point: SweepPoint) -> Any:
-        return point.setting, point.case.parameters, [time.value for time in point.times], point.scheme_parameters
+        grid = point.grids[0]
+        return grid.setting, grid.case.parameters, [time.value for time in grid.times], point.scheme_parameters
 
     what = "the rows change" if key == ROW else f"{key} changes"
     if any(grid(point) != grid(path[0]) for point in path):
         raise InputError(f"{what} the grid or the kind of its ends, so a leg cannot take over the state of the last")
-    if any(point.case != path[0].case for point in path) and all(equation(one) == equation(path[0]) for one in path):
+    data_differ = any(point.grids[0].case != path[0].grids[0].case for point in path)
+    if data_differ and all(equation(one) == equation(path[0]) for one in path):
         raise InputError(f"{what} only the data at t = 0, which no leg but the first reads; continue a force or an end")
 
 

@@ -171,7 +171,17 @@ _SCHEME = {"anyOf": [{"type": "string"}, {"type": "object", "required": ["name"]
 SchemeEntry = Annotated[Any, WithJsonSchema(_SCHEME)]
 SchemeList = Annotated[list[SchemeEntry], BeforeValidator(_scheme_list), Field(min_length=1)]
 Spacings = Annotated[list[Annotated[Any, WithJsonSchema({"type": "number"})]], BeforeValidator(values_of)]
+GRID_KEYS = ("spacings", "sites")  # two ways to say the same, of which one replaces the other
+_Times = Annotated[
+    list[Annotated[Any, WithJsonSchema({"type": "number"})]],
+    BeforeValidator(lambda value: [] if value == [] or _nothing_or(value) is None else values_of(value)),
+]
 _ROWS = {"anyOf": [{"type": "string"}, {"type": "array", "items": {"type": "object"}}]}
+
+
+def _check_one_kind_of_grid(spacings: list[Any] | None, sites: list[Any] | None) -> None:
+    if spacings and sites:
+        raise InputError("spacings and sites both choose the grids; keep one", ("sites",))
 
 
 class Find(Model):
@@ -191,7 +201,9 @@ class Overrides(Model):
     """What a case may have beside the keys of its kind, of Setting and `time`."""
 
     schemes: SchemeList | None = Field(None, description="In place of the study's.")
-    spacings: Spacings | None = Field(None, description="In place of the study's.")
+    spacings: Spacings | None = Field(None, description="In place of the study's `spacings` or `sites`.")
+    sites: Spacings | None = Field(None, description="Likewise.")
+    error_times: _Times = Field([], description="In place of the study's. `none` for none.")
     rows: Annotated[Any, WithJsonSchema(_ROWS)] = Field(
         None, description="Values to sweep together: a CSV file, or a list of mappings."
     )
@@ -207,6 +219,7 @@ class Overrides(Model):
 
     @model_validator(mode="after")
     def _goes_one_way(self) -> Self:
+        _check_one_kind_of_grid(self.spacings, self.sites)
         if self.find and self.continued:
             problem = "a run that `find` adds would have no place among the legs of `continue`"
             raise InputError(f"{problem}; use two cases, or take finer steps near the change", ("find",))
@@ -232,7 +245,17 @@ class Study(Model):
     keep: Annotated[Literal["runs", "measures"], one_of("value", ("runs", "measures"))] = Field(
         "runs", description="`measures` stores no fields, only what the tables need. It needs `reference: none`."
     )
-    spacings: Spacings = Field(description="N = round(length / spacing); the actual spacing is length / N.")
+    spacings: Spacings | None = Field(
+        None,
+        description="N = round(length / spacing); the actual spacing is length / N, and formulas may use it as "
+        "`spacing`. Give this or `sites`.",
+    )
+    sites: Spacings | None = Field(None, description="N itself. A segment has N links, and so N + 1 points.")
+    error_times: _Times = Field(
+        [],
+        description="Times at which `by_time.csv` gives errors and orders. Each must be the time of a snapshot; "
+        "without `snapshots`, a run stores the fewest that hold them all.",
+    )
     plugins: Annotated[list[str], BeforeValidator(lambda value: as_list(value or []))] = Field(
         [], description="Python files that define schemes or measures. Like all paths, relative to the study file."
     )
@@ -247,6 +270,7 @@ class Study(Model):
 
     @model_validator(mode="after")
     def _keeps_what_it_needs(self) -> Self:
+        _check_one_kind_of_grid(self.spacings, self.sites)
         if self.keep == "measures" and self.reference != "none":
             raise InputError("errors are measured on stored fields, so this needs `reference: none`", ("keep",))
         return self

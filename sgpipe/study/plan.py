@@ -15,14 +15,14 @@ from sgpipe.runs.reference import reference_for
 from sgpipe.runs.spec import RunSpec
 from sgpipe.schemes import registry
 from sgpipe.schemes.definition.base import Scheme
-from sgpipe.study.columns import check_names
+from sgpipe.study.columns import check_names, table_names
 from sgpipe.study.document import Document, read_document
 from sgpipe.study.lines import Continuation, PlacedRun, plan_legs, plan_searches, within_the_limit
 from sgpipe.study.models import FigureSettings
 from sgpipe.study.points import SweepPoint
 from sgpipe.study.resolve import ListedScheme, ResolvedCase, ResolvedStudy, case_key, resolved_text
 from sgpipe.study.search import Search
-from sgpipe.study.shape import Run, SweepShape, axes_of, shapes_of
+from sgpipe.study.shape import STEPS, Run, SweepShape, axes_of, shapes_of
 from sgpipe.study.sweeps import Variant
 from sgpipe.support import limits
 from sgpipe.support.errors import InputError, Mismatch, Notice, located
@@ -130,6 +130,15 @@ class Plan:
         return [*self.swept, "round"] if self.searches else self.swept
 
     @cached_property
+    def has_error_times(self) -> bool:
+        return any(run.error_times for run in self.runs)
+
+    @property
+    def tables(self) -> list[str]:
+        """The names of the tables that are known before anything runs."""
+        return table_names(self.measures, bool(self.searches), self.has_error_times)
+
+    @cached_property
     def plugin_sources(self) -> list[str]:
         """Hashes of the plugin schemes' source. Checks and measures read parts of a scheme that change no run."""
         return [definition_digest(scheme) for scheme in self.schemes.values() if not registry.is_built_in(scheme)]
@@ -183,7 +192,7 @@ class _Planner:
             try:
                 runs += self._runs_of(case)
             except InputError as error:
-                key = ("spacings",) if error.key == ("spacing",) else error.key
+                key = (case.sweep.grids.key,) if error.key == ("spacing",) else error.key
                 raise InputError(error.message, case_key(case.name, case.given, key)) from None
             limits.enforce(len(runs), limits.RUNS, "runs or more in this study", "split it")
         skipped = list(self._skipped)
@@ -211,7 +220,9 @@ class _Planner:
             study_file=study.file,
             has_own_name=bool(study.settings.name),
         )
-        check_names(plan.measures, plan.labels, bool(plan.searches))
+        check_names(
+            plan.measures, plan.labels, bool(plan.searches), any(case.sweep.error_times for case in study.cases)
+        )
         return plan
 
     def _shapes(self, runs: list[Run]) -> dict[str, SweepShape]:
@@ -305,29 +316,40 @@ class _Planner:
         # Legs with the same values still differ in their past.
         identity = repr((case.name, point.columns, point.place if case.continued else None))
         number = self._problem_numbers.setdefault(identity, len(self._problem_numbers))
-        problems: dict[str, Problem] = {}  # by frame
-        accepted = []
+        problems: dict[tuple[str, int | None], Problem] = {}  # by frame, and by grid if that changes them
+        placed = []
         for of_schemes, contender in enumerate(self._contenders(case, point)):
             scheme, parameters = contender.listed.scheme, contender.parameters
-            if scheme.frame not in problems:
-                problems[scheme.frame] = Problem(point.case, point.setting, scheme.frame)
             of_scheme = {f"scheme.{key}": value for key, value in parameters.columns.items()}
-            for (of_times, time), (sites, spacing) in product(enumerate(point.times), point.grids.items()):
-                spec = RunSpec(scheme, parameters.value, problems[scheme.frame], sites, time.value)
-                if self._accepts(spec, case.name, contender):
-                    of_time = {k: v for k, v in time.columns.items() if spec.method.uses(k.removeprefix("time."))}
-                    columns = point.columns | of_scheme | of_time
-                    accepted.append((spec, columns, contender.is_baseline, time, (of_schemes, of_times, spacing)))
-        reference = None
-        if accepted and self._uses_reference:
-            finest = max((spec for spec, *_ in accepted), key=lambda spec: spec.sites)
+            for of_times, grid in product(range(len(point.grids[0].times)), point.grids):
+                time, key = grid.times[of_times], (scheme.frame, grid.sites if point.follows_spacing else None)
+                if key not in problems:
+                    problems[key] = Problem(grid.case, grid.setting, scheme.frame)
+                spec = RunSpec(scheme, parameters.value, problems[key], grid.sites, time.value)
+                if not self._accepts(spec, case.name, contender):
+                    continue
+                of_time = {k: v for k, v in time.columns.items() if spec.method.uses(k.removeprefix("time."))}
+                columns = point.columns | of_scheme | of_time
+                # A sweep of steps always gets its table of errors and orders.
+                at_end = (spec.problem.t_end,) if self._uses_reference and of_time.keys() & STEPS else ()
+                run = Run(
+                    spec=spec,
+                    case=case.name,
+                    columns=columns,
+                    spacing=grid.spacing,
+                    axes=axes_of(columns, grid.spacing, point.row, case.sweep.set_by_rows),
+                    problem=number,
+                    is_baseline=contender.is_baseline,
+                    follows_spacing=point.follows_spacing,
+                    error_times=point.error_times or at_end,
+                )
+                placed.append(PlacedRun(run, point, time, (of_schemes, of_times, grid.spacing)))
+        # A problem that changes with the spacing is another one on the reference's grid.
+        if placed and self._uses_reference and not point.follows_spacing:
+            finest = max((one.run.spec for one in placed), key=lambda spec: spec.sites)
             if fine := reference_for(finest):
                 reference = Run(fine, case.name, point.columns, fine.spacing, is_reference=True)
-        placed = []
-        for spec, columns, is_baseline, time, method in accepted:
-            axes = axes_of(columns, method[2], point.row, case.sweep.set_by_rows)
-            run = Run(spec, case.name, columns, method[2], axes, number, is_baseline, reference)
-            placed.append(PlacedRun(run, point, time, method))
+                return [one._replace(run=replace(one.run, reference=reference)) for one in placed]
         return placed
 
     def _accepts(self, spec: RunSpec, case: str, contender: _Contender) -> bool:

@@ -90,12 +90,12 @@ def _swept_inside(schema: Schema, unswept: Collection[str] = ()) -> Schema:
 
 
 def _with_single_values(model: type[Model]) -> Schema:
-    """Return the model's schema, in which one value may stand for a list of schemes, spacings or plugins."""
+    """Return the model's schema, in which one value may stand for a list, as of schemes or spacings."""
     schema = _schema(model)
     keys = schema["properties"]
-    for key in {"schemes", "spacings", "plugins"} & keys.keys():
+    for key in {"schemes", "spacings", "sites", "error_times", "plugins"} & keys.keys():
         listed = keys[key].get("anyOf", [keys[key]])[0]
-        items = [listed["items"], *([_RANGE] if key == "spacings" else [])]
+        items = [listed["items"], *([_RANGE] if key not in ("schemes", "plugins") else [])]
         keys[key] = _either(keys[key], *items, {"type": "array", "items": {"anyOf": items}})
     return schema
 

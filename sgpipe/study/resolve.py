@@ -16,8 +16,8 @@ from sgpipe.runs.request import SHARED_KEYS, merged
 from sgpipe.schemes import registry
 from sgpipe.schemes.definition.base import Scheme
 from sgpipe.study.document import Document
-from sgpipe.study.models import Find, Overrides, Study, safe_name
-from sgpipe.study.points import CaseSweep
+from sgpipe.study.models import GRID_KEYS, Find, Overrides, Study, safe_name
+from sgpipe.study.points import CaseSweep, GridList
 from sgpipe.study.rows import SweepRow, read_rows
 from sgpipe.study.sweeps import Variant, combinations, count_values, is_range, range_values, swept_lists, with_values
 from sgpipe.support import limits
@@ -50,7 +50,7 @@ class ResolvedCase:
 
 def case_key(name: str, given: Mapping[str, Any], inner: KeyPath) -> KeyPath:
     """Return where in the study a value of this case comes from: the case itself, or the keys that all cases share."""
-    if not inner or inner[0] not in (*SHARED_KEYS, "spacings"):
+    if not inner or inner[0] not in (*SHARED_KEYS, *GRID_KEYS, "error_times"):
         return ("cases", name, *inner)
     own = given.get(str(inner[0]))
     is_merged = inner[0] in ("time", "force") and len(inner) > 1 and isinstance(own, Mapping)
@@ -89,6 +89,10 @@ def _check_scheme_columns(rows: list[SweepRow], schemes: list[ListedScheme]) -> 
         if len(path) != 2 or path[1] not in unswept:
             column = ".".join(path)
             raise InputError(f"the column {column!r} is no unswept parameter of a scheme of this case", ("rows",))
+
+
+def _grids_of(keys: Study | Overrides) -> GridList | None:
+    return next((GridList(key, getattr(keys, key)) for key in GRID_KEYS if getattr(keys, key)), None)
 
 
 class ResolvedStudy:
@@ -182,10 +186,15 @@ class ResolvedStudy:
         keys = merged(self.shared, {key: value for key, value in given.items() if key not in Overrides.typed_keys()})
         with located("schemes"):
             schemes = self._read_schemes(overrides.schemes) if overrides.schemes else self._schemes
-        spacings = overrides.spacings or self.settings.spacings
-        rows = self._read_rows(overrides.rows, keys, spacings)
+        grids = _grids_of(overrides) or _grids_of(self.settings)
+        if grids is None:
+            raise InputError("this key is required, or else `sites`; try `spacings: [0.4, 0.2, 0.1]`", ("spacings",))
+        error_times = overrides.error_times if "error_times" in given else self.settings.error_times
+        if error_times and self.settings.reference == "none":
+            raise InputError("with `reference: none` there are no errors; remove one of the two", ("error_times",))
+        rows = self._read_rows(overrides.rows, keys, grids.values)
         _check_scheme_columns(rows, schemes)
-        sweep = CaseSweep(keys, spacings, rows)
+        sweep = CaseSweep(keys, grids, rows, error_times)
         self._runs += sweep.size * sum(len(listed.parameters) for listed in schemes)
         limits.enforce(self._runs, limits.RUNS, "runs or more in this study", "split it")
         with located("analyses"):
@@ -269,14 +278,17 @@ def resolved_text(study: ResolvedStudy, folder: Path) -> str:
     settings, time = study.settings, dict(study.shared["time"])
     if "integrator" not in time:
         time = {"integrator": Time.read({}).integrator, "order": Time.read({}).order} | time
+    defaults = _defaults(Setting)
+    if any(case.sweep.error_times for case in study.cases):  # they choose the snapshots, unless those are given
+        del defaults["snapshots"]
     resolved = {
         "name": study.name,
         "schemes": settings.schemes,
         "baseline": settings.baseline,
         "reference": settings.reference,
         "keep": settings.keep,
-        "spacings": study.given["spacings"],
-        **_defaults(Setting),
+        **{key: study.given[key] for key in (*GRID_KEYS, "error_times") if key in study.given},
+        **defaults,
         **study.shared,
         "time": time if time.keys() & STEP_KEYS else time | {"tolerance": "auto"},
         "checkpoint": settings.checkpoint,

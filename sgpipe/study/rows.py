@@ -1,6 +1,5 @@
 """The key `rows` of a case: values that are swept together, not as a product."""
 
-import re
 import unicodedata
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
@@ -10,6 +9,7 @@ from sgpipe.continuum.readers import rows as readers
 from sgpipe.study.sweeps import SweptKey, column_name
 from sgpipe.support import limits
 from sgpipe.support.errors import InputError, located, unknown
+from sgpipe.support.scope import words_in
 from sgpipe.support.validation import choose, describe
 
 
@@ -24,7 +24,7 @@ def read_rows(given: Any, entry: Mapping[str, Any], keys: Collection[str], prefi
     """Read the rows from a list of mappings or a file. `entry` is the rest of the case, which may have these `keys`."""
     table = _from_file(Path(given)) if isinstance(given, str) else _from_list(given)
     limits.enforce(len(table), limits.RUNS, "rows", "split the study")
-    used = {word for text in _texts([entry, *(row for row, _ in table[:100])]) for word in _words(text)}
+    used = words_in([entry, *(row for row, _ in table[:100])])
     paths: dict[str, SweptKey] = {}
     for row, place in table:
         for name in row:
@@ -61,21 +61,6 @@ def _flattened(row: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, 
             yield from _flattened(value, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}", value
-
-
-def _texts(value: Any) -> Iterator[str]:
-    """Yield all text in nested data."""
-    if isinstance(value, str):
-        yield value
-    elif isinstance(value, Mapping | list | tuple):
-        for item in value.values() if isinstance(value, Mapping) else value:
-            yield from _texts(item)
-
-
-def _words(text: str) -> list[str]:
-    """Return whatever may be a name in this formula."""
-    plain = "".join(c if f"_{c}".isidentifier() else " " for c in unicodedata.normalize("NFC", text))
-    return [name for word in plain.split() for name in (word, re.sub(r"^\d+([eEdD]\d+)?", "", word))]
 
 
 def _key_of_column(name: str, entry: Mapping[str, Any], keys: Collection[str], used: set[str]) -> SweptKey:

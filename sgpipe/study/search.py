@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 from sgpipe.continuum.problem import Problem
 from sgpipe.runs.spec import RunSpec
 from sgpipe.schemes import registry
-from sgpipe.study.points import CaseSweep
+from sgpipe.study.points import CaseSweep, GridList
 from sgpipe.study.shape import Run
 from sgpipe.study.sweeps import with_values
 from sgpipe.support.errors import InputError
@@ -111,10 +111,12 @@ class Search(NamedTuple):
 
     def run_at(self, value: float) -> Run:
         """Return the run of this line at a value of its key. Its columns are only those that the case sweeps."""
-        (point,) = CaseSweep(with_values(self.keys, {tuple(self.path): [value]}), [self.spacing], []).points()
-        (time,), (sites,) = point.times, point.grids
+        keys = with_values(self.keys, {tuple(self.path): [value]})
+        (point,) = CaseSweep(keys, GridList("spacings", [self.spacing]), []).points()
+        (grid,) = point.grids
+        (time,) = grid.times
         scheme = registry.available([Path(self.plugin)] if self.plugin else [])[self.scheme]
-        spec = RunSpec(scheme, self.parameters, Problem(point.case, point.setting, scheme.frame), sites, time.value)
+        spec = RunSpec(scheme, self.parameters, Problem(grid.case, grid.setting, scheme.frame), grid.sites, time.value)
         return Run(spec, self.case, point.columns | time.columns, self.spacing)
 
     def added_run(self, value: float, round_: int, like: Run, problem: int) -> Run:
@@ -122,7 +124,16 @@ class Search(NamedTuple):
         run = self.run_at(value)
         columns = {key: run.columns.get(key, cell) for key, cell in like.columns.items()}
         axes = {key: columns.get(key, cell) if key != "spacing" else cell for key, cell in like.axes.items()}
-        return replace(run, columns=columns, axes=axes, problem=problem, is_baseline=like.is_baseline, round=round_)
+        return replace(
+            like,
+            spec=run.spec,
+            columns=columns,
+            axes=axes,
+            problem=problem,
+            reference=None,
+            round=round_,
+            stored_as=None,
+        )
 
     def refine(self, answers: Mapping[float, Answer], ask: Callable[[Run], Answer]) -> Iterator[tuple[float, int]]:
         """Narrow each change between the scan's answers, and yield the value and the round of each run that is added.

@@ -35,6 +35,8 @@ class Run:
     is_reference: bool = False
     previous: "Run | None" = field(default=None, repr=False, compare=False)  # the leg from whose end it goes on
     round: int = 0  # in which a search has added it
+    follows_spacing: bool = False  # its problem uses `spacing`, and so is another one on each grid
+    error_times: tuple[float, ...] = ()  # at which it has rows in the table `by_time`
     stored_as: str | None = None  # its file, where a stored plan or an older release has named that already
 
     @cached_property

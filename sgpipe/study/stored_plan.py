@@ -5,8 +5,9 @@ those parts once, and checks no run. Plugins are stored as their paths, and are 
 """
 
 import json
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from itertools import starmap
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -43,6 +44,8 @@ class _RunRow(NamedTuple):
     is_baseline: bool
     file: str
     previous: str | None  # the file of the leg before
+    follows_spacing: bool = False
+    error_times: Sequence[float] = ()
 
 
 def store_plan(plan: Plan) -> Path:
@@ -117,6 +120,8 @@ def _to_json(plan: Plan) -> str:
             is_baseline=run.is_baseline,
             file=run.file,
             previous=run.previous.file if run.previous else None,
+            follows_spacing=run.follows_spacing,
+            error_times=run.error_times,
         )
 
     content: dict[str, Any] = {
@@ -181,11 +186,11 @@ def _from_json(text: bytes) -> Plan:
 
     references = [
         Run(spec_of(run), run.case, content["columns"][run.columns], run.spacing, is_reference=True, stored_as=run.file)
-        for run in map(_RunRow._make, content["references"])
+        for run in starmap(_RunRow, content["references"])
     ]
 
     runs: dict[str, Run] = {}
-    for run in map(_RunRow._make, content["runs"]):
+    for run in starmap(_RunRow, content["runs"]):
         columns = content["columns"][run.columns]
         runs[run.file] = Run(
             spec=spec_of(run),
@@ -197,6 +202,8 @@ def _from_json(text: bytes) -> Plan:
             is_baseline=run.is_baseline,
             reference=None if run.reference is None else references[run.reference],
             previous=runs[run.previous] if run.previous else None,
+            follows_spacing=run.follows_spacing,
+            error_times=tuple(run.error_times),
             stored_as=run.file,
         )
 

@@ -1,6 +1,7 @@
 """Derived values: any number of a case may be a formula of its other numbers, its parameters and L."""
 
 import re
+import unicodedata
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -66,6 +67,16 @@ def evaluate(text: str) -> float:
     return value
 
 
+def words_in(value: Any) -> set[str]:
+    """Return whatever may be a name in this formula, or in any text of this nested data."""
+    if isinstance(value, Mapping | list | tuple):
+        return {word for item in (value.values() if isinstance(value, Mapping) else value) for word in words_in(item)}
+    if not isinstance(value, str):
+        return set()
+    plain = "".join(c if f"_{c}".isidentifier() else " " for c in unicodedata.normalize("NFC", value))
+    return {name for word in plain.split() for name in (word, re.sub(r"^\d+([eEdD]\d+)?", "", word))}
+
+
 def names_in_scope() -> list[str]:
     """List the names that a formula may use just now."""
     scope = _open.get()
@@ -106,6 +117,14 @@ class Scope:
             yield
         finally:
             _open.reset(token)
+
+    def depends_on(self, name: str, value: Any) -> bool:
+        """Tell whether a formula in `value` uses this name, directly or through derived values."""
+        reached, new = set[str](), words_in(value)
+        while new:
+            reached |= new
+            new = words_in([self._values.get(word) for word in new]) - reached
+        return name in reached
 
     def evaluate(self, text: str) -> float:
         self.uses += 1

@@ -106,17 +106,21 @@ def work_precision(study: ReportedStudy) -> Iterator[Sheet]:
 
 
 def time_errors(study: ReportedStudy) -> Iterator[Sheet]:
-    """Yield the figure of the time error against the step, where the step is swept."""
-    rows = study.rows("errors")
+    """Yield the figure of the time error against the step, at the last error time of each sweep of steps."""
+    if "by_time" not in study.tables or study.tables.layouts["by_time"].measure:
+        return
+    rows = study.rows("by_time")
+    rows = rows[rows["axis"] == "step"].drop_duplicates("run", keep="last")
     steps = [column for column in STEPS if column in rows]
-    rows = finest(study, rows[(rows["status"] == "ok") & rows[steps].notna().any(axis=1)])
-    rows = rows.assign(time_error=rows["error_max"].where(rows["reference"] == "lattice", rows["time_error"]))
+    rows = finest(study, rows).assign(time_error=rows["error_max"])
     x, y = Axis("time_step", "time step", log=True), Axis("time_error", "time error of u", log=True)
     strips: list[list[Panel]] = []
     for case in cases(study, rows[rows["time_error"] > 0]):
         keys = [key for key in study.axes(case[1]) if key not in steps]
         for title, part in variants(study, case, [*keys, ASKED_SPACING], _PANELS_PER_CASE):
-            part = _expected(study, part, "step")
+            part, t = _expected(study, part, "step"), part["t"].iloc[0]
+            if t != study.runs[part["run"].iloc[0]].spec.problem.t_end:
+                title = (*title, study.setting("t", t))
             strips.append([Curves(title, part.sort_values("time_step"), x, y, study.styles, slopes="expected_order")])
     if strips:
         yield Sheet("time-convergence", captions.FIGURES["time-convergence"], spread(strips, _STRIPS))
