@@ -9,6 +9,7 @@ schemes:
   - hirota
 baseline: null
 reference: none
+keep: measures    # the runs would take half a gigabyte
 spacings: [1, 0.8, 0.625, 0.5]    # each gives an even number of sites, so that the pair meets on a site
 length: 160
 t_end: 400    # the slowest pair meets at t = 170
@@ -19,4 +20,5 @@ cases:
     kind: kink-antikink
     velocity: {from: 0.04, to: 0.5, step: 0.02}    # some lattices pin slower kinks where they start
     separation: 20    # a lattice slows the kinks on their way, so the threshold depends on this
+    find: {along: velocity, where: outcome == escaped, within: 1e-3}
 analyses: [collision]

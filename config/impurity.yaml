@@ -11,8 +11,9 @@ cases:
   kink:
     kind: kink
     position: -12
-    velocity: {from: 0.2, to: 0.6, step: 0.01}
+    velocity: {from: 0.2, to: 0.6, step: 0.05}
     parameters:
       mu: [0.1, 0.2, 0.3, 0.4, 0.5]
     t_end: 30 / velocity     # until it is well past the impurity, or well on its way back
+    find: {along: velocity, where: passed, within: 1e-3}
 analyses: [passed]

@@ -7,18 +7,16 @@ from pathlib import Path
 from matplotlib.text import Text
 
 from sgpipe.report.figures import sheets
-from sgpipe.report.findings import accuracy, gather
+from sgpipe.report.findings import gather
 from sgpipe.report.reported_study import ReportedStudy
 
 
 def sheets_of(path):
-    study = ReportedStudy(path.parent)
-    return sheets(study, accuracy.refines(study))
+    return sheets(ReportedStudy(path.parent))
 
 
 def findings_of(path):
-    study = ReportedStudy(path.parent)
-    return gather.findings(study, accuracy.refines(study), "")
+    return gather.findings(ReportedStudy(path.parent), "")
 
 
 def printed(figure):

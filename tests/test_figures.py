@@ -145,12 +145,10 @@ def test_a_series_in_time_is_drawn_against_its_table(scan):
 
 
 def test_findings_name_the_neighbours_between_which_an_outcome_changes(scan):
-    findings = findings_of(scan)
-    size, gap = (next(f for f in findings.answers if f.text.startswith(f"“{name}”")) for name in ("size", "gap"))
-    assert "changes from low to tall between a = 0.2 and 0.3 for finite-difference on line (Δ = 0.8)" in size.text
-    assert "speight-ward on plane (w = 1.5, Δ = 0.5): from low to tall between a = 0.2 and 0.3" in size.details
-    assert "between a = 0.1 and 0.3 (1 run between them has no value)" in gap.text
-    assert gap.text.endswith("12 of 52 runs have no value.")
+    said = " ".join(finding.text for group in findings_of(scan) for finding in group)
+    assert "“size” on line changes from “low” to “tall” between a = 0.2 and 0.3, on all 4 lines of the sweep." in said
+    assert "“gap” on plane changes from 0 to 1 between a = 0.1 and 0.3 (1 run between them has no value)" in said
+    assert "6 of 24 runs have no value." in said and "in 16 runs; it rises with a." in said
 
 
 def test_an_ensemble_is_shown_as_its_mean_and_standard_error(folder):
@@ -168,11 +166,11 @@ def test_an_ensemble_is_shown_as_its_mean_and_standard_error(folder):
 
 
 def test_the_space_time_picture_keeps_a_breather_that_its_snapshots_alias(folder):
-    """At whole periods u vanishes, but the energy is 16 √(1 − ω²) at every time."""
+    """At each half period u vanishes, but the energy is 16 √(1 − ω²) at every time."""
     case = {"b": {"kind": "breather", "frequency": 0.6}}
-    study = analyse(cases=case, spacings=0.1, length=400, t_end=4 * np.pi / 0.6, snapshots=3, reference="none")
+    study = analyse(cases=case, spacings=0.1, length=400, t_end=9 * np.pi / 0.6, snapshots=10, reference="none")
     (picture,) = named(study, "space-time").panels
-    assert picture.values.sum(axis=1) * np.diff(picture.x)[0] == pytest.approx([16 * 0.8] * 3, rel=3e-3)
+    assert picture.values.sum(axis=1) * np.diff(picture.x)[0] == pytest.approx([16 * 0.8] * 10, rel=3e-3)
     assert np.ptp(picture.x) < 30 and any("undersampled" in part for part in picture.title)
 
 
@@ -225,7 +223,7 @@ def test_files_have_the_exact_width_their_data_and_the_same_bytes_again(folder):
 
 
 def test_only_files_that_sgpipe_wrote_are_removed_or_replaced(folder):
-    study = analyse(spacings=0.8, figures={"formats": "svg"})
+    study = analyse(spacings=0.8, snapshots=11, figures={"formats": "svg"})
     figures = Path("results/study/figures")
     figures.mkdir()
     theirs = ["notes.txt", "departure-2.png", "space-time.csv"]

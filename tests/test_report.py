@@ -88,6 +88,15 @@ def test_a_wide_and_long_table_fits_a_portrait_page_and_loses_no_number(size):
     assert "Overfull" not in compile_tables(["wide.tex"], size)
 
 
+@pytest.mark.parametrize(
+    ("values", "shown"),
+    [([0.25, 1.5e-5, 0, 30], ["0.25", "0.000015", "0", "30"]), ([0.25, 1.5e-9, 30], ["2.5e-1", "1.5e-9", "3e+1"])],
+)
+def test_a_column_has_one_style_of_number(values, shown):
+    layout = Layout([], ["y"], (), {"y": "number"}, measure="mine")
+    assert as_text(pd.DataFrame({"y": values}), layout, {}).y.tolist() == shown
+
+
 def test_an_early_time_keeps_its_digits():
     study = analyse(spacings=0.8, t_end=0.04, snapshots=41, analyses={"departure": {"threshold": 1e-5}})
     tables = Tables(study.parent)
@@ -96,31 +105,29 @@ def test_an_early_time_keeps_its_digits():
 
 
 @pytest.mark.slow
-def test_a_case_without_a_ratio_is_no_win_over_the_baseline():
+def test_each_case_is_compared_with_the_baseline_by_name_and_number():
     cases = {name: {"kind": "kink", "velocity": v} for name, v in (("slow", 0.1), ("fast", 0.3))}
     study = analyse(schemes="finite-difference-4", baseline="finite-difference", spacings=0.4, cases=cases)
-    won = "1 of 1 scheme beat the baseline finite-difference in every case (finite-difference-4)."
-    assert won in sentences(findings_of(study).answers)
+    ratios = table("baseline").query("scheme == 'finite-difference-4'").worst_error_ratio
+    assert [finding.text for finding in findings_of(study).answers[:2]] == [
+        f"On {case} at Δ = 0.4, the worst error over that of finite-difference is {value:.2g} for finite-difference-4."
+        for case, value in zip(cases, ratios, strict=True)
+    ]
     rows = Tables(study.parent)["baseline"]
     rows.loc[(rows.case == "fast") & (rows.scheme == "finite-difference-4"), "worst_error_ratio"] = np.nan
     Path("results/study/tables/baseline.csv").write_text(csv_text(rows), encoding="utf-8")
-    answer = findings_of(study).answers[0]
-    assert "0 of 1 scheme beat" in answer.text and "1 of 2 comparisons has no ratio" in answer.text
-    assert "more accurate in 1 of 2" in answer.details[0]
+    assert findings_of(study).answers[1].text.startswith("On fast, no error can be compared")
 
 
-@pytest.mark.parametrize(
-    ("value", "said", "shown", "wins"),
-    [(1.048, "1.05", "1.05", 0), (1.0004, "1.0004", "1.0004", 0), (0.9996, "0.9996", "0.9996", 1), (1, "1", "1", 0)],
-)
-def test_no_win_or_loss_is_rounded_into_a_tie(value, said, shown, wins):
+@pytest.mark.parametrize(("value", "said"), [(1.048, "1.05"), (1.0004, "1.0004"), (0.9996, "0.9996"), (1, "1")])
+def test_no_win_or_loss_is_rounded_into_a_tie(value, said):
     study = analyse(schemes="finite-difference-4", baseline="finite-difference", spacings=0.8)
     tables = Tables(study.parent)
     rows = tables["baseline"].assign(worst_error_ratio=value, error_ratio=0.5, cost_ratio=value)
     Path("results/study/tables/baseline.csv").write_text(csv_text(rows), encoding="utf-8")
-    expected = f"more accurate in {wins} of 1, with {said} times the worst error, in {said} times the stepping time"
+    expected = f"{said} times the worst error, in {said} times the stepping time"
     assert findings_of(study).answers[0].details == [f"finite-difference-4: {expected}"]
-    assert set(as_text(rows, tables.layouts["baseline"], {}).worst_error_ratio) == {shown}
+    assert set(as_text(rows, tables.layouts["baseline"], {}).worst_error_ratio) == {said}
 
 
 SEEDED = """
@@ -155,8 +162,8 @@ def test_an_ensemble_is_runs_that_differ_in_nothing_but_the_seed():
         "finite-difference on paired (velocity = 0.1, Δ = 0.8): 5 ± 1 (2 seeds)",
         "finite-difference on paired (velocity = 0.3, Δ = 0.8): 15 ± 5 (2 seeds)",
     ]
-    assert "“number” on unlike and cold is 0 to 8 in 3 runs." in said
-    assert any(text.startswith("“word” on unlike and cold changes from odd to even between velo") for text in said)
+    assert {"“number” on unlike is 7 to 8 in 2 runs.", "“number” on cold is 0 in 1 run."} <= said.keys()
+    assert any(text.startswith("“whole” on unlike changes from 7 to 8 between velo") for text in said)
     shown = {
         panel.title[0]: (panel.rows["number"].tolist(), "standard error" in sheet.caption)
         for sheet in sheets_of(study)
@@ -225,15 +232,6 @@ def test_any_number_that_a_measure_returns_ends_with_a_report(which):
 
 
 @pytest.mark.slow
-def test_a_case_in_which_a_scheme_did_not_run_is_no_win_either():
-    cases = {"both": {"kind": "kink"}, "one": {"kind": "kink", "velocity": 0.2, "schemes": "finite-difference"}}
-    study = analyse(schemes="finite-difference-4", baseline="finite-difference", spacings=0.4, cases=cases)
-    assert re.search(
-        "0 of 1 scheme beat .* 1 pairing of a scheme and a case did not run", findings_of(study)[1][0].text
-    )
-
-
-@pytest.mark.slow
 def test_an_empty_error_is_explained():
     study = analyse(spacings=0.8, cases={"unseen": {"kind": "formula", "u": "sin(2*pi*x/0.05)"}})
     (note,) = table("errors").note
@@ -267,7 +265,7 @@ def test_a_joint_refinement_gets_its_order_and_no_alarm():
 @pytest.mark.slow
 def test_a_long_sweep_is_plotted_against_its_parameter():
     cases = {"kink": {"kind": "kink", "velocity": {"from": 0, "to": 0.7, "count": 20}}}
-    sheets = sheets_of(analyse(cases=cases, spacings=0.4, t_end=0.5))
+    sheets = sheets_of(analyse(cases=cases, spacings=0.4, t_end=0.5, snapshots=11))
     assert [sheet.name for sheet in sheets] == ["convergence", "energy-drift", "space-time"]
     assert sheets[0].panels[0].x.column == "velocity" and len(sheets[0].panels[0].rows) == 20
 

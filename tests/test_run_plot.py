@@ -40,6 +40,7 @@ def test_a_kink_on_a_segment_is_drawn_where_it_is_however_many_snapshots_there_a
 def test_under_a_force_the_invariant_is_the_energy_less_the_work():
     with opened(stored(force={"damping": 0.5}, t_end=4)) as run:
         invariants = run_sheet(run).panels[0].rows
+        assert len(run_sheet(run).panels) == 2  # three snapshots make no picture
     assert set(invariants.name) == {"lattice energy less work"} and invariants.drift.max() < 1e-6
 
 

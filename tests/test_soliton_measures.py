@@ -314,7 +314,7 @@ def shipped(name):
 def test_in_the_study_capture_only_ordinary_lattices_capture(folder):
     study = shipped("capture")
     assert all(study["length"] / spacing % 2 == 0 for spacing in study["spacings"])
-    study["cases"]["collide"]["velocity"] = [0.06, 0.18]
+    study["cases"]["collide"] |= {"velocity": [0.06, 0.18], "find": None}
     analyse(**study | {"spacings": [0.8]})
     captured = table("measures").query("outcome != 'escaped'")
     assert "captured" in set(captured["outcome"]) and (captured["meetings"] > 2).all()  # a slow pair needs longer

@@ -1,5 +1,7 @@
 """Tables as text, the same for the report, the terminal and LaTeX."""
 
+import re
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,7 @@ _FORMATS = {
 }
 # A column whose name starts or ends with one of these holds small numbers, which are shown with an exponent.
 _SMALL = ("error", "drift", "residual", "rate")
+_PLAIN_DECADES = 6
 _HEADINGS = {
     "error_max": "max error",
     "error_l2": "L2 error",
@@ -52,6 +55,16 @@ def formatted(value: float, form: str) -> str:
     return ratio(value) if form == RATIO else format(value, form)
 
 
+def _in_one_style(texts: list[str]) -> list[str]:
+    """Write all numbers of a column with an exponent, or none of them. No digit changes."""
+    numbers = {text: number for text in texts if (number := Decimal(text)).is_finite() and number}
+    if len({"e" in text for text in numbers}) < 2:
+        return texts
+    is_plain = all(abs(number.adjusted()) <= _PLAIN_DECADES for number in numbers.values())
+    styled = {text: f"{number:f}" if is_plain else f"{number.normalize():e}" for text, number in numbers.items()}
+    return [styled.get(text, text) for text in texts]
+
+
 def _texts(column: str, values: "pd.Series[Any]", layout: Layout) -> "pd.Series[str]":
     # The name of a column says what it holds only in sgpipe's own tables, and not in those of a measure.
     is_small = not layout.measure and (column.startswith(_SMALL) or column.endswith(_SMALL))
@@ -60,6 +73,8 @@ def _texts(column: str, values: "pd.Series[Any]", layout: Layout) -> "pd.Series[
     as_typed = column in layout.keys or layout.kinds[column] != "number"
     codes, distinct = pd.factorize(values)
     texts = [exact(value) if as_typed or (is_small and not value) else formatted(value, form) for value in distinct]
+    if layout.kinds[column] == "number" and (as_typed or form == RATIO or re.fullmatch(r"\.\d+g", form)):
+        texts = _in_one_style(texts)
     return pd.Series(np.array([*texts, ""], object)[codes], dtype=object)
 
 

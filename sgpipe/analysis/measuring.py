@@ -16,7 +16,7 @@ from sgpipe.measures.registry import SelectedMeasure, read_analyses
 from sgpipe.support.blame import blaming
 from sgpipe.support.errors import InputError, Notice
 
-_RETURNS = "a number, a truth value, a word, None, a dict of those, a DataArray over t, or rows"
+_RETURNS = "a number, a truth value, a word, None, a dict of those, a DataArray over one dimension, or rows"
 
 
 class MeasureRequest(NamedTuple):
@@ -112,9 +112,16 @@ def _cell(value: Any) -> Cell:
 def _columns(rows: Any, name: str) -> dict[str, list[Cell]]:
     """Return the cells of a table by column, in whichever form the measure has given it."""
     if hasattr(rows, "coords"):  # a DataArray or a Dataset
-        if tuple(rows.dims) != ("t",) or "t" not in rows.coords:
-            raise _refuse(f"an array over ({', '.join(map(str, rows.dims))}), not over the coordinate t alone")
-        rows = {"t": rows["t"], **(rows.data_vars if hasattr(rows, "data_vars") else {name: rows})}
+        if len(rows.dims) != 1:
+            raise _refuse(f"an array over ({', '.join(map(str, rows.dims))}), not over one dimension")
+        (over,) = rows.dims
+        if over not in rows.coords:
+            raise _refuse(f"an array without values of {over}; give them as in `coords={{{over!r}: values}}`")
+        if over == name and not hasattr(rows, "data_vars"):
+            raise _refuse(f"an array whose dimension has the measure's own name, {name}")
+        if over != "t" and rows[over].dtype.kind in "fiu":  # the frequencies of an FFT come out of order
+            rows = rows.sortby(over)
+        rows = {over: rows[over], **(rows.data_vars if hasattr(rows, "data_vars") else {name: rows})}
     elif hasattr(rows, "columns"):  # a DataFrame
         rows = dict((rows.reset_index() if any(rows.index.names) else rows).items())
     elif not isinstance(rows, Mapping):

@@ -1,6 +1,8 @@
 """A finished study in Python. It reads the tables and the run files, and neither the study nor its plugins."""
 
+import html
 import os
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -8,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sgpipe.analysis.tables import Tables, by_run
+from sgpipe.study import outputs
 from sgpipe.study.sweeps import key_called
 from sgpipe.support.errors import InputError, unknown
 from sgpipe.support.netcdf import open_with_xarray
@@ -57,10 +60,19 @@ class Results:
             f"<Results in {self.folder}: {count(len(self._runs), 'run')} of {cases}; tables {', '.join(self.tables)}>"
         )
 
+    def _repr_html_(self) -> str | None:
+        """Show the head of the report in a notebook: the first findings and the main figure."""
+        report = self.folder / outputs.REPORT
+        head = re.search("<header>(.*)</header>", report.read_text("utf-8"), re.DOTALL) if report.is_file() else None
+        if not head:
+            return None
+        unlinked = re.sub("<a href=.*?</a>", "", head[1])  # the links start in the results folder
+        return f"{unlinked}<pre>{html.escape(repr(self))}</pre>"
+
     def sweep(self, case: str | None = None) -> "xarray.Dataset":
         """Return each run's numbers over `scheme`, `spacing` and the keys that the case sweeps.
 
-        The runs that `find` has added are left out.
+        In `sel`, a key may go by its last word: `a` for `parameters.a`. The runs that `find` has added are left out.
         A run that a key does not touch, such as `hirota` in a sweep of `time.step`, stands at each of its values.
         """
         import xarray
@@ -86,7 +98,10 @@ class Results:
                 variables[key] = list(axes), _on_grid(cells, grid)
             elif (given := cells.replace("", None)).notna().any():  # `rows` set it
                 coordinates[key] = _set_by_rows(given, grid, list(axes))
-        return xarray.Dataset(variables, coordinates, {"case": name})
+        sweep = xarray.Dataset(variables, coordinates, {"case": name})
+        words = {key: key.rpartition(".")[2] for key in self._swept if key in sweep.coords}
+        free = {key: word for key, word in words.items() if word not in sweep and [*words.values()].count(word) == 1}
+        return sweep.assign_coords({word: (sweep[key].dims, sweep[key].values) for key, word in free.items()})
 
     def run(self, **chosen: Any) -> "xarray.Dataset":
         """Open the stored run with these values of `scheme`, `case`, `spacing`, `row` and the swept keys.

@@ -12,10 +12,14 @@ FIGURES = {
     "baseline at the same spacing. Below 1 a scheme does better.",
     "work-precision": "Error against the time spent stepping, without compilation, imports, diagnostics or "
     "the error estimate. Times of a few milliseconds are rough, and vary from run to run.",
-    "space-time": "The energy density over space and time, as a mean over each cell of the picture.",
+    "space-time": "The {} over space and time, as a mean over each cell of the picture.",
+    "thresholds": "The changes that `find` found. Each bar is a bracket, and may be smaller than its marker. Changes "
+    "between the same two answers are joined where neighbours have equally many.",
 }
 ENSEMBLE = "Runs that differ only in their seed are shown as their mean, with its standard error."
 UNDRAWN = "Some values are too large to draw; the tables have them."
+DISTRIBUTION = "The curves give the share of the seeds that have at most each value."
+BRANCHES = "Each leg goes on from the one before it. The markers point in the direction in which they were reached."
 BLANK = "A white cell has no value."
 WORK = "Under a force, the work that it has done is taken off."
 UNDERSAMPLED = "The picture is undersampled in time: it misses what happens between the stored snapshots."

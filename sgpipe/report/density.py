@@ -1,5 +1,9 @@
-"""The energy density of a stored run for a picture: read in strides, and averaged down to what a page can show."""
+"""A stored run for a picture: read in strides, and averaged down to what a page can show.
 
+The picture is of the energy density. Under noise that would show nothing but the noise, so it is of u.
+"""
+
+import json
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -8,9 +12,12 @@ import seaborn
 
 from sgpipe.continuum.frames import FRAMES
 from sgpipe.continuum.ring import Array
-from sgpipe.report.drawing.panels import Colours
+from sgpipe.report.drawing.panels import Colours, colours_of_numbers
 from sgpipe.report.drawing.scales import Scale
+from sgpipe.support.charts import Axis
 
+ENERGY, FIELD = "energy density", "field u"
+FEWEST_SNAPSHOTS = 10  # fewer make stripes, and no picture
 _TIMES = 200
 _COLUMNS = 4000  # before the active stretch is known
 _VALUES_READ = 2_000_000
@@ -19,12 +26,13 @@ _SLOWEST_SAMPLING = 1.5  # a breather's energy density has a period of π or mor
 
 
 class Density(NamedTuple):
-    """The energy density, as means over cells."""
+    """The energy density or u, as means over cells."""
 
     edges: Array
     t: Array
     values: Array
     interval: float  # between the snapshots that were read
+    quantity: str
 
     @property
     def is_undersampled(self) -> bool:
@@ -54,9 +62,15 @@ def read_density(run: Any) -> Density:
     groups = np.arange(0, len(t), stride)[: len(t[::stride]) // per_row * per_row].reshape(-1, per_row)
     starts = np.arange(0, len(x), -(-len(x) // _COLUMNS))
     sizes = np.diff(starts, append=len(x))
-    values = [np.add.reduceat(np.mean([energy_density(run, i) for i in group], axis=0), starts) for group in groups]
+    is_noisy = bool(json.loads(run.parameters).get("force", {}).get("temperature"))
+
+    def snapshot(index: int) -> Array:
+        return run["u"][index] if is_noisy else energy_density(run, index)
+
+    values = [np.add.reduceat(np.mean([snapshot(i) for i in group], axis=0), starts) for group in groups]
     edges = np.append(x[starts], x[-1] + run.spacing) - run.spacing / 2
-    return Density(edges, t[groups].mean(axis=1), np.array(values) / sizes, stride * (t[1] - t[0]) if len(t) > 1 else 0)
+    interval = stride * (t[1] - t[0]) if len(t) > 1 else 0
+    return Density(edges, t[groups].mean(axis=1), np.array(values) / sizes, interval, FIELD if is_noisy else ENERGY)
 
 
 def active_cells(densities: Sequence[Density], most: int) -> Array:
@@ -75,8 +89,10 @@ def active_cells(densities: Sequence[Density], most: int) -> Array:
     return left + size * np.arange(max(2, int((right - left) / size + 1e-6)) + 1)
 
 
-def density_colours(pictures: Sequence[Array]) -> Colours:
-    """Return logarithmic colours, so that faint radiation shows beside a soliton."""
+def density_colours(pictures: Sequence[Array], quantity: str) -> Colours:
+    """Return the colours of these pictures. Those of the energy are logarithmic, so that faint radiation shows."""
+    if quantity == FIELD:
+        return colours_of_numbers(Axis("u", FIELD), np.concatenate([values.ravel() for values in pictures]))
     top = max(float(np.nanmax(values)) for values in pictures) or 1.0
     colormap = seaborn.cubehelix_palette(start=0.5, rot=-0.75, hue=1.2, light=1, dark=0.05, as_cmap=True)
-    return Colours(Scale("energy density", _FAINTEST * top, top, log=True), colormap.with_extremes(bad=colormap(0)))
+    return Colours(Scale(ENERGY, _FAINTEST * top, top, log=True), colormap.with_extremes(bad=colormap(0)))

@@ -13,8 +13,9 @@ from sgpipe.report import captions, manifest
 from sgpipe.report.drawing.layout import drawn, encoded, pixels_of, preview
 from sgpipe.report.drawing.sheet import Sheet, pages
 from sgpipe.report.drawing.style import fonts_for
+from sgpipe.report.findings.accuracy import refines
 from sgpipe.report.reported_study import ReportedStudy
-from sgpipe.report.sheets import measures, refinement, runs
+from sgpipe.report.sheets import measures, plots, refinement, runs, thresholds
 from sgpipe.study import outputs
 from sgpipe.study.models import FORMATS, FigureSettings
 from sgpipe.support import files
@@ -30,19 +31,23 @@ class DrawnFigure(NamedTuple):
     missing: str  # characters that no font has
 
 
-def sheets(study: ReportedStudy, refines: bool) -> list[Sheet]:
-    """Return the study's figures, the main one first: convergence for a refinement, or else what it measures."""
+def sheets(study: ReportedStudy) -> list[Sheet]:
+    """Return the study's figures, the main one first.
+
+    That is the user's own plot, or what `find` found, or convergence for a refinement, or else what is measured.
+    """
+    asked = [*plots.sheets_and_mistakes(study)[0], *thresholds.sheets(study)]
     measured, errors = list(measures.sheets(study)), list(refinement.errors(study))
     measured.sort(key=lambda sheet: not sheet.varies)
     stepped = list(refinement.time_errors(study))
     drifts = list(runs.energy_drift(study))
     scans_a_number = any(not panel.scales[1].words for sheet in errors for panel in sheet.panels)
-    if refines:
+    if refines(study):
         first = [*errors, *stepped, *measured, *drifts]
     else:
         first = [*measured, *stepped, *([*errors, *drifts] if scans_a_number else [*drifts, *errors])]
     rest = [*refinement.baseline(study), *refinement.work_precision(study), *runs.space_time(study)]
-    return [_with_caveat(page) for sheet in (*first, *rest) for page in pages(sheet, study.settings)]
+    return [_with_caveat(page) for sheet in (*asked, *first, *rest) for page in pages(sheet, study.settings)]
 
 
 def _with_caveat(sheet: Sheet) -> Sheet:

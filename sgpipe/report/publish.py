@@ -10,7 +10,7 @@ import jinja2
 from sgpipe.analysis.display import as_text, heading
 from sgpipe.report import captions, manifest
 from sgpipe.report.figures import DrawnFigure, draw_figures, sheets
-from sgpipe.report.findings import accuracy, gather
+from sgpipe.report.findings import gather
 from sgpipe.report.findings.gather import Findings, terminal_summary
 from sgpipe.report.reported_study import ReportedStudy
 from sgpipe.report.selection import spread
@@ -92,9 +92,8 @@ def _write_previews(folder: Path, figures: list[DrawnFigure]) -> None:
 def publish(resolved_study: Path, workers: int) -> None:
     """Make the report of the results folder that holds this resolved study."""
     study = ReportedStudy(resolved_study.parent)
-    folder, refines = study.folder, accuracy.refines(study)
-    figures = draw_figures(study, sheets(study, refines), workers)
-    findings = gather.findings(study, refines, "".join(figure.missing for figure in figures))
+    folder, figures = study.folder, draw_figures(study, sheets(study), workers)
+    findings = gather.findings(study, "".join(figure.missing for figure in figures))
     _write_previews(folder / manifest.PREVIEWS, figures)
     files.write_text(folder / outputs.TERMINAL_SUMMARY, terminal_summary(findings))
     files.write_text(folder / outputs.REPORT, page(study, findings, figures))

@@ -12,6 +12,7 @@ from sgpipe.analysis.tables import Tables
 from sgpipe.report.drawing.scales import shortened
 from sgpipe.report.drawing.style import Styles, scheme_style
 from sgpipe.schemes import registry
+from sgpipe.study.search import Search
 from sgpipe.study.shape import Dimension, SweepShape, ensembles_of
 from sgpipe.study.stored_plan import load_plan
 
@@ -42,12 +43,27 @@ class ReportedStudy:
         names = sorted(integrable, key=lambda name: (not integrable[name], name))
         return {name: scheme_style(name, integrable[name], self.settings.labels) for name in names}
 
-    def rows(self, name: str) -> pd.DataFrame:
-        """Return a table, with the dimensions of the sweep that only the plan knows: the asked spacing and the row."""
-        table = self.tables[name]
+    @cached_property
+    def searches(self) -> dict[str, list[Search]]:
+        """The searches of each case that has `find`."""
+        found: dict[str, list[Search]] = {}
+        for search in self.plan.searches:
+            found.setdefault(search.case, []).append(search)
+        return found
+
+    def rows(self, name: str, with_added: bool = False) -> pd.DataFrame:
+        """Return a table, with the dimensions of the sweep that only the plan knows: the asked spacing and the row.
+
+        The runs that searches have added crowd round the changes, and lie on no grid, so they must be asked for.
+        """
+        table = self.tables[name] if with_added else self.scanned(self.tables[name])
         if "run" not in table:
             return table.assign(**{ASKED_SPACING: table["spacing"]})
         return table.join(self._places[[column for column in self._places if column not in table]], on="run")
+
+    def scanned(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Leave out the runs that searches have added."""
+        return rows[rows["round"] == 0] if self.plan.searches and "round" in rows else rows
 
     @cached_property
     def _places(self) -> pd.DataFrame:
@@ -67,13 +83,24 @@ class ReportedStudy:
         return list(dict.fromkeys(one.key for one in dimensions if one.role != "spacing" and one.key in rows))
 
     def coordinates(self, rows: pd.DataFrame) -> list[Dimension]:
-        """Return what the rows of one case can be drawn against, numbers before words and the longest first.
+        """Return what the rows of one case can be drawn against, the legs first, then numbers, the longest first.
 
         A table may lack some runs, as when they failed. A key of which that leaves only one value is left out.
         """
         declared = {one.key: one for shape in self._shapes_of(rows) for one in shape.coordinates if one.key in rows}
         present = [one for key, one in declared.items() if rows.loc[given(rows[key]), key].nunique() > 1]
-        return sorted(present, key=lambda one: (not one.is_numeric, -len(one.values)))
+        return sorted(present, key=lambda one: (one.role != "leg", not one.is_numeric, -len(one.values)))
+
+    def path_key(self, rows: pd.DataFrame) -> str | None:
+        """Return the number that the legs of one case go up and down in, or None if there is no single one."""
+        shape = self._shapes_of(rows)[0]
+        if not shape.continued or "leg" not in rows:
+            return None
+        keys = shape.set_by_rows if shape.continued == "row" else [shape.continued]
+        keys = [key for key in keys if key in rows and key != "direction" and rows[key].nunique() > 1]
+        if not keys or not pd.api.types.is_numeric_dtype(rows[keys[0]]) or rows[keys[0]].isna().any():
+            return None
+        return keys[0] if len(rows.drop_duplicates(keys)) == rows[keys[0]].nunique() else None
 
     def _shapes_of(self, rows: pd.DataFrame) -> list[SweepShape]:
         """Return the shapes of the rows' cases. A table of lattices names no case, and belongs to all."""
@@ -92,11 +119,13 @@ class ReportedStudy:
         text = f"{value:.3g}" if key in _NAMES else exact(value)
         return f"{self.label(key)}\xa0=\xa0{shortened(text)}"
 
-    def name(self, row: Mapping[Any, Any]) -> str:
+    def name(self, row: Mapping[Any, Any], with_case: bool = True) -> str:
         """Return the name of the run or the series that a row of a table belongs to."""
         shape = self.plan.shapes.get(row.get("case", ""))
         axes = [dimension.key for dimension in shape.dimensions] if shape else []
-        keys = [key for key in self.plan.swept if key in axes or "row" in axes or not axes]
+        is_set = bool(shape and shape.set_by_rows)  # by rows or legs
+        keys = [key for key in self.plan.swept if key in axes or is_set or not axes]
         values = ", ".join(self.setting(key, row[key]) for key in (*keys, "spacing") if exact(row.get(key)))
-        subject = " on ".join(self.label(row[key]) for key in ("scheme", "case") if key in row)
+        named = ("scheme", "case") if with_case and len(self.plan.shapes) > 1 else ("scheme",)
+        subject = " on ".join(self.label(row[key]) for key in named if exact(row.get(key)))
         return f"{subject} ({values})".replace("\xa0", " ") if values else subject

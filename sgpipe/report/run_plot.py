@@ -13,7 +13,7 @@ from PIL import Image
 
 from sgpipe.analysis.trend import relative_changes
 from sgpipe.continuum.ring import Array
-from sgpipe.report.density import active_cells, density_colours, energy_density, read_density
+from sgpipe.report.density import FEWEST_SNAPSHOTS, active_cells, density_colours, energy_density, read_density
 from sgpipe.report.drawing.layout import drawn, encoded, pixels_of
 from sgpipe.report.drawing.panels import Curves, Panel, Picture
 from sgpipe.report.drawing.sheet import Sheet
@@ -87,14 +87,16 @@ def _invariants(run: Any, title: tuple[str, ...]) -> Panel:
 
 
 def run_sheet(run: Any) -> Sheet:
-    """Return the figure of one run: its invariants, its profiles and its energy density."""
+    """Return the figure of one run: its invariants, its profiles, and its picture in space and time."""
     density = read_density(run)
     edges = active_cells([density], _CELLS)
     values, title = density.within(edges), _title(run)
     sparse = [f"undersampled: every {density.interval:.3g} in t"] if density.is_undersampled else []
     centres = (edges[1:] + edges[:-1]) / 2
-    picture = Picture((*title, "energy density", *sparse), {}, centres, density.t, values, density_colours([values]))
-    panels = [_invariants(run, (*title, "invariants")), _profiles(run, edges, (*title, "profiles")), picture]
+    panels = [_invariants(run, (*title, "invariants")), _profiles(run, edges, (*title, "profiles"))]
+    if len(run["t"]) >= FEWEST_SNAPSHOTS:
+        colours = density_colours([values], density.quantity)
+        panels.append(Picture((*title, density.quantity, *sparse), {}, centres, density.t, values, colours))
     return Sheet("run", "", [[panel] for panel in panels], aspect=1.1)
 
 

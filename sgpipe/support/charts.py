@@ -16,6 +16,7 @@ class Axis(NamedTuple):
     guide: str = ""  # a column with what theory gives, drawn as a wide grey line
     level: str = ""  # a column with a constant, such as a threshold, drawn as a dotted line
     limits: "Callable[[DataFrame], tuple[float, float]] | None" = None  # of a panel's rows
+    bracket: tuple[str, ...] = ()  # the columns of the two ends of a bar, in whose middle the value lies
 
 
 class Chart(NamedTuple):

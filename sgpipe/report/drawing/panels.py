@@ -18,7 +18,8 @@ from sgpipe.support.charts import Axis
 
 ERROR = "{}_standard_error"
 BAND = "(band)"  # a column that only names the bands of a map
-_MARKED_POINTS = 15
+BRANCH = "(branch)"  # a column that numbers the stretches of a continuation that go in one direction
+_MARKED_POINTS, _MARKED_LEGS = 15, 40
 _NO_VALUE = "white"
 
 
@@ -94,10 +95,11 @@ class Curves(_PanelOfRows):
     lines: tuple[str, ...] = ()
     points: bool = False
     slopes: str = ""  # a column of orders, to draw as grey lines
+    colours: Colours | None = None  # a bar that explains the styles, in place of a legend
 
     @property
     def columns(self) -> list[str]:
-        drawn = [name for a in (self.x, self.y) for name in (a.column, ERROR.format(a.column), a.guide, a.level)]
+        drawn = [n for a in (self.x, self.y) for n in (a.column, ERROR.format(a.column), a.guide, a.level, *a.bracket)]
         times = ["t"] if self.points else []
         return [self.hue, *self.lines, *times, *drawn, self.slopes]
 
@@ -129,9 +131,11 @@ class Curves(_PanelOfRows):
 
     def _error(self, axis: Axis) -> Array:
         column = ERROR.format(axis.column)
-        if column not in self.rows:
-            return np.full(len(self.rows), np.nan)
-        return drawable(self.rows[column].to_numpy(float), axis.log)
+        if column in self.rows:
+            return drawable(self.rows[column].to_numpy(float), axis.log)
+        if axis.bracket:
+            return np.ptp(self.rows[list(axis.bracket)].to_numpy(float), axis=1) / 2
+        return np.full(len(self.rows), np.nan)
 
     @cached_property
     def scales(self) -> tuple[Scale, Scale]:
@@ -167,7 +171,10 @@ class Curves(_PanelOfRows):
             elif np.isnan(x[at]).all():  # the sweep does not touch this scheme
                 axes.axhline(y[at][0], gid=name, **self.styles[name]).set_marker("")
             else:
-                axes.plot(x[at], y[at], markevery=self._marked(y[at], name), gid=name, **self.styles[name])
+                marked = self._marked(x[at] + y[at], name)
+                if BRANCH in rows and rows[BRANCH].iloc[at[0]]:
+                    marked = marked[1:]  # it starts at the last leg of the branch before it
+                axes.plot(x[at], y[at], markevery=marked, gid=name, **self.styles[name])
             self._paint_errors(axes, x[at], y[at], at, self.styles[name]["color"])
         for level in rows[self.y.level].dropna().unique() if self.y.level else ():
             axes.axhline(level, color=GUIDE, linestyle=":", zorder=1)
@@ -178,7 +185,7 @@ class Curves(_PanelOfRows):
 
     def _marked(self, y: Array, name: str) -> list[int]:
         """Choose the points that get a marker. They are staggered, so that curves that coincide can be told apart."""
-        if len(y) <= _MARKED_POINTS:
+        if len(y) <= (_MARKED_LEGS if BRANCH in self.rows else _MARKED_POINTS):
             return list(range(len(y)))
         turn = (list(self.styles).index(name) + 0.5) / len(self.styles)
         known = np.pad(np.isfinite(y), 1)
@@ -300,7 +307,8 @@ class Picture:
 
     def table(self) -> pd.DataFrame:
         """Return a table with a row for each time, and a column for each position."""
-        rounded = self.values.round(5 - int(np.ceil(np.log10(self.colours.scale.high))))
+        largest = max(abs(self.colours.scale.low), abs(self.colours.scale.high))
+        rounded = self.values.round(5 - int(np.ceil(np.log10(largest))))
         return pd.DataFrame(np.column_stack([self.t, rounded]), columns=self.columns).assign(**self.keys)
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from sgpipe.report.drawing.panels import BAND, Colours, Curves, Panel
+from sgpipe.report.drawing.panels import BAND, BRANCH, Colours, Curves, Panel
 from sgpipe.report.drawing.style import THEORY
 from sgpipe.study.models import FigureSettings
 
@@ -33,7 +33,7 @@ class Sheet:
 
     @property
     def colours(self) -> Colours | None:
-        return next((panel.colours for panel in self.panels if not isinstance(panel, Curves)), None)
+        return next((panel.colours for panel in self.panels if panel.colours), None)
 
     @property
     def heading(self) -> tuple[str, ...]:
@@ -72,7 +72,7 @@ class Sheet:
         table = pd.concat([panel.table() for panel in self.panels], ignore_index=True)
         columns = dict.fromkeys([*keys, *(column for panel in self.panels for column in panel.columns), "seeds", "run"])
         return (
-            table[[column for column in columns if column in table and column != BAND]]
+            table[[column for column in columns if column in table and column not in (BAND, BRANCH)]]
             .dropna(axis=1, how="all")
             .drop_duplicates()
         )

@@ -4,6 +4,7 @@ import zlib
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from functools import cache
+from itertools import cycle
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,7 +16,7 @@ from matplotlib.textpath import text_to_path
 
 LINE = 1.25  # the height of a line, in font sizes
 _FONT = "DejaVu Sans"
-Styles = dict[str, dict[str, Any]]  # the keywords of a line, with its label
+Styles = dict[Any, dict[str, Any]]  # the keywords of a line, with its label
 
 GUIDE = "0.5"
 THEORY: dict[str, Any] = {"color": "0.8", "linewidth": 3.5, "zorder": 1}
@@ -39,6 +40,10 @@ _LOOKS = {
     "strauss-vazquez": ("#661100", "*"),
 }
 _OTHER_MARKERS = ("*", "H", "8", "1", "2", "3", "4", "x", "+")
+_DIRECTIONS: Styles = {
+    "up": {"color": "#0072B2", "marker": ">"},
+    "down": {"color": "#D55E00", "marker": "<", "markerfacecolor": "none", "linestyle": (0, (4, 1.5))},
+}
 
 
 class Fonts(NamedTuple):
@@ -148,6 +153,15 @@ def _look(name: str) -> tuple[Any, str]:
     rest, dark = divmod(rest, 2)
     colour = seaborn.husl_palette(1, h=hue / 360, s=1, l=0.42 if dark else 0.62)[0]
     return colour, _OTHER_MARKERS[rest % len(_OTHER_MARKERS)]
+
+
+def value_styles(labels: Mapping[Any, str]) -> Styles:
+    """Return a look for each value of a column. The markers of the two directions of a continuation point their way."""
+    if set(labels) <= _DIRECTIONS.keys():
+        return {value: look | {"label": labels[value]} for value, look in _DIRECTIONS.items() if value in labels}
+    colours = seaborn.color_palette("colorblind" if len(labels) <= 10 else "husl", len(labels))
+    looks = zip(labels.items(), colours, cycle("os^Dv<>ph"), strict=False)
+    return {value: {"label": label, "color": colour, "marker": marker} for (value, label), colour, marker in looks}
 
 
 def scheme_style(name: str, integrable: bool, labels: Mapping[str, str]) -> dict[str, Any]:

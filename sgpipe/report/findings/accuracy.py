@@ -7,14 +7,16 @@ import pandas as pd
 from sgpipe.analysis.display import ratio
 from sgpipe.continuum.frames import FRAMES
 from sgpipe.measures.definition import Finding
-from sgpipe.report.findings.phrases import has, lines, names, sentence, span, varied
+from sgpipe.report.findings.phrases import has, lines, listing, names, sentence, span, varied
 from sgpipe.report.reported_study import ReportedStudy
 from sgpipe.report.selection import finest
+from sgpipe.schemes import registry
 from sgpipe.support.text import count
 
 _AXES = {"spacing": "space", "step": "time", "joint": "space and time together"}
 _CONFIRMED = ["ok", "resolved"]
 _JUDGED = "worst_error_ratio"  # the error at the end alone would depend on the phase at which a run happens to stop
+_NAMED = 4
 _SCAN = 5  # from this many values on, a swept key is what the study is about
 
 
@@ -63,52 +65,58 @@ def orders(study: ReportedStudy) -> Iterator[Finding]:
                 yield Finding(text, lines(study, varied(part, "reason_code"), "{reason}"), True)
 
 
-def _times(ratios: "pd.Series[float]") -> str:
-    return " to ".join(dict.fromkeys(ratio(value, 2) for value in (ratios.min(), ratios.max()))) + " times"
+def _ratios(values: "pd.Series[float]") -> str:
+    return " to ".join(dict.fromkeys(ratio(value, 2) for value in (values.min(), values.max())))
 
 
-def _against_baseline(study: ReportedStudy, rows: pd.DataFrame, problems: int) -> str:
+def _against_baseline(study: ReportedStudy, rows: pd.DataFrame) -> str:
     """Return the line that says how one scheme did against the baseline."""
-    known, absent = rows.dropna(subset=_JUDGED), problems - rows["problem"].nunique()
-    text = f"more accurate in {(known[_JUDGED] < 1).sum():,} of {len(rows):,}"
-    if len(known):
-        text += f", with {_times(known[_JUDGED])} the worst error"
+    known = rows.dropna(subset=_JUDGED)
+    said = [f"{_ratios(known[_JUDGED])} times the worst error"] if len(known) else []
     if len(timed := known["cost_ratio"].dropna()):
-        text += f", in {_times(timed)} the stepping time"
+        said[0] += f", in {_ratios(timed)} times the stepping time"
+    if len(rows) > 1:
+        said.append(f"more accurate in {(known[_JUDGED] < 1).sum():,} of {count(len(rows), 'run')}")
     if len(empty := rows[rows[_JUDGED].isna()]):
-        text += f"; {len(empty):,} {has(len(empty))} no ratio ({names(empty['note'], 2)})"
-    if absent:
-        text += f"; not run in {count(absent, 'case')}"
-    return f"{study.label(rows['scheme'].iloc[0])}: {text}"
+        said.append(f"{count(len(empty), 'run')} {has(len(empty))} no ratio ({names(empty['note'], 2)})")
+    return f"{study.label(rows['scheme'].iloc[0])}: {'; '.join(said)}"
+
+
+def _named_rivals(study: ReportedStudy, rivals: list[str]) -> list[str]:
+    """Choose the schemes that a sentence names: all of a few, or else the user's own and the integrable ones."""
+    if len(rivals) <= _NAMED:
+        return rivals
+    schemes = study.plan.schemes
+    own = [name for name in rivals if not registry.is_built_in(schemes[name])]
+    integrable = [name for name in rivals if name not in own and registry.is_integrable(schemes[name])]
+    return ([*own, *integrable] or rivals)[:_NAMED]
 
 
 def baseline(study: ReportedStudy) -> Iterator[Finding]:
-    """Yield which schemes beat the baseline."""
+    """Yield for each case how the schemes fare against the baseline, by name and number."""
     plan, scheme = study.plan, study.plan.baseline
     if scheme is None or not plan.uses_reference:
         return
     rows = finest(study, study.rows("baseline"))
-    runs = [study.runs[file] for file in rows["run"]]
-    rows = rows.assign(problem=[run.problem for run in runs])
-    problems, rivals = rows["problem"].nunique(), rows.loc[[not run.is_baseline for run in runs]]
-    if len(rivals):
-        parts = [part for _, part in rivals.sort_values(_JUDGED, kind="stable").groupby("scheme", sort=False)]
-        # An empty ratio is no win, and neither is a case in which the scheme did not run.
-        winners = [part for part in parts if (part[_JUDGED] < 1).all() and part["problem"].nunique() == problems]
-        empty, absent = int(rivals[_JUDGED].isna().sum()), sum(problems - p["problem"].nunique() for p in parts)
-        name = study.label(scheme.name)
-        text = f"By the worst error at the finest spacing, {len(winners)} of {count(len(parts), 'scheme')} beat "
-        who = ""
-        if 0 < len(winners) <= 3:
-            who = f" ({names(study.label(part['scheme'].iloc[0]) for part in winners)})"
+    rows, name = rows.loc[[not study.runs[file].is_baseline for file in rows["run"]]], study.label(scheme.name)
+    for case, rivals in rows.groupby("case", sort=False):
+        rivals = rivals.sort_values(_JUDGED, kind="stable")
+        details = [_against_baseline(study, part) for _, part in rivals.groupby("scheme", sort=False)]
+        known, where = rivals.dropna(subset=_JUDGED), study.label(str(case))
+        if not len(known):
+            yield Finding(f"On {where}, no error can be compared with that of the baseline {name}.", details)
+            continue
+        named = _named_rivals(study, list(known["scheme"].unique()))
+        said = [f"{_ratios(known.loc[known['scheme'] == one, _JUDGED])} for {study.label(one)}" for one in named]
+        if len(others := known[~known["scheme"].isin(named)]):
+            said.append(f"{_ratios(others[_JUDGED])} for {count(others['scheme'].nunique(), 'other')}")
+        empty = len(rivals) - len(known)
+        where += f" at Δ = {span(known['spacing'], '.3g')}"
         text = sentence(
-            f"{text}the baseline {name} in every case{who}"
-            if empty < len(rivals)
-            else f"No error can be compared with the baseline {name}",
-            empty and f"{empty:,} of {count(len(rivals), 'comparison')} {has(empty)} no ratio, which is no win",
-            absent and f"{count(absent, 'pairing')} of a scheme and a case did not run",
+            f"On {where}, the worst error over that of {name} is {listing(said)}",
+            empty and f"{empty:,} of {count(len(rivals), 'comparison')} {has(empty)} no ratio",
         )
-        yield Finding(text, [_against_baseline(study, part, problems) for part in parts])
+        yield Finding(text, details)
 
 
 def other_frames(study: ReportedStudy) -> Iterator[Finding]:
@@ -121,7 +129,7 @@ def other_frames(study: ReportedStudy) -> Iterator[Finding]:
 
 def drift(study: ReportedStudy) -> Iterator[Finding]:
     """Yield by how much the lattices' own energies change."""
-    table = study.tables["drift"]
+    table = study.rows("drift")
     if len(known := table.dropna(subset="energy_drift")):
         secular = known[known["energy_trend"] == "secular"]
         key = next((key for key in study.plan.swept if key.startswith("time.")), "scheme")

@@ -6,7 +6,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from sgpipe.measures.definition import Finding
-from sgpipe.report.findings import accuracy, outcomes, trouble
+from sgpipe.report.findings import accuracy, borders, outcomes, trouble
 from sgpipe.report.findings.phrases import LISTED
 from sgpipe.report.reported_study import ReportedStudy
 
@@ -33,12 +33,17 @@ def _listed(source: Iterable[Finding]) -> list[Finding]:
     return [finding._replace(details=shortened(finding.details)) for finding in source]
 
 
-def findings(study: ReportedStudy, refines: bool, missing_characters: str) -> Findings:
+def findings(study: ReportedStudy, missing_characters: str) -> Findings:
     """Gather all findings. `missing_characters` are those of the figures that no font has."""
-    measured = [_listed(outcomes.of_measure(study, chosen)) for chosen in study.plan.measures.values()]
-    accurate = [_listed(accuracy.orders(study)), _listed(accuracy.baseline(study))]
-    topics, drifts = accurate + measured if refines else measured + accurate, _listed(accuracy.drift(study))
-    every = _listed([*trouble.faults(study), *trouble.measure_notes(study), *trouble.references(study)])
+    plan = study.plan
+    # What the study asks for comes first: its searches, its continuations, and then its other analyses.
+    topics = [_listed(borders.of_searches(study, case)) for case in study.searches]
+    for case in sorted(plan.analyses, key=lambda case: not plan.shapes[case].continued):
+        topics += [_listed(outcomes.of_measure(study, chosen, case)) for chosen in plan.analyses[case].values()]
+    topics += [_listed(accuracy.orders(study)), _listed(accuracy.baseline(study))]
+    drifts = _listed(accuracy.drift(study))
+    every = _listed([*trouble.faults(study), *trouble.plots(study)])
+    every += _listed([*trouble.measure_notes(study), *trouble.references(study)])
     every += [finding for topic in topics for finding in topic] + drifts
     every += _listed([*trouble.notices(study), *accuracy.other_frames(study)])
     every += trouble.lettering(study, missing_characters)
@@ -59,7 +64,10 @@ def _wrapped(text: str, mark: str, most: int) -> list[str]:
 def terminal_summary(findings: Findings) -> str:
     """Fit the findings on one screen. Sentences come first, and their details fill the room that is left."""
     every: list[Finding] = [*findings.attention, *findings.answers, *findings.others]
-    blocks = [_wrapped(finding.text, "! " if finding.needs_attention else "- ", 4) for finding in every]
+    blocks = [
+        _wrapped(finding.text, "! " if finding.needs_attention else "- ", 4 if finding.needs_attention else 7)
+        for finding in every
+    ]
     room, shown = _LINES - 1, set()
 
     def add(number: int, lines: list[str]) -> bool:

@@ -1,10 +1,13 @@
 """The pieces of text that the findings share."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
+from sgpipe.analysis.display import exact
+from sgpipe.report.changes import NO_VALUE
 from sgpipe.report.reported_study import ReportedStudy
 
 LISTED = 100
@@ -33,7 +36,23 @@ def names(words: Iterable[str], most: int = 3) -> str:
     """Join the distinct words as in "a, b and 4 others"."""
     every: Sequence[str] = list(dict.fromkeys(words))
     every = every if len(every) <= most else [*every[: most - 1], f"{len(every) - most + 1} others"]
-    return " and ".join(filter(None, [", ".join(every[:-1]), *every[-1:]]))
+    return listing(every)
+
+
+def listing(words: Sequence[str]) -> str:
+    """Join the words as in "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def quoted(value: Any) -> str:
+    """Return a measured value for a sentence, in which a word needs quotation marks."""
+    text = exact(value)
+    return text if re.fullmatch(rf"true|false|{NO_VALUE}|-?\d+", text) else f"“{text}”"
+
+
+def subject(study: ReportedStudy, label: str, case: str) -> str:
+    """Name a measured quantity, with its case if the study has several."""
+    return f"“{label}” on {study.label(case)}" if len(study.plan.shapes) > 1 else f"“{label}”"
 
 
 def has(number: int) -> str:

@@ -7,10 +7,12 @@ import pandas as pd
 from sgpipe.measures.definition import Finding
 from sgpipe.report.findings.phrases import has, lines, names, varied
 from sgpipe.report.reported_study import ReportedStudy
+from sgpipe.report.sheets.plots import sheets_and_mistakes
 from sgpipe.support.errors import unknown
 from sgpipe.support.text import count
 
 _QUOTED = 200  # characters
+_NO_REFERENCE = ("noise", "later-leg", "added-by-search")  # such runs have none by their nature
 
 
 def _of_rows(study: ReportedStudy, text: str, rows: pd.DataFrame, column: str, urgent: bool) -> Finding:
@@ -32,13 +34,20 @@ def faults(study: ReportedStudy) -> Iterator[Finding]:
         yield Finding(f"{len(failed):,} of {count(len(errors), 'run')} failed.", details, True)
 
 
+def plots(study: ReportedStudy) -> Iterator[Finding]:
+    """Yield why a plot of the user's is missing."""
+    for mistake in sheets_and_mistakes(study)[1]:
+        yield Finding(f"A plot was not drawn. {str(mistake).rstrip('.')}.", (), True)
+
+
 def references(study: ReportedStudy) -> Iterator[Finding]:
     """Yield the runs whose error is missing or in doubt."""
     errors = study.tables["errors"]
-    noted = errors[(errors["status"] == "ok") & ~errors["note_code"].isin(["", "not-asked"])]
+    unasked = ["", "not-asked", *(() if study.plan.uses_reference else _NO_REFERENCE)]
+    noted = errors[(errors["status"] == "ok") & ~errors["note_code"].isin(unasked)]
     if len(empty := noted[noted["error_max"].isna()]):
         text = f"{len(empty):,} of {count(len(errors), 'run')} {has(len(empty))} no true reference, and so no value"
-        is_expected = (empty["note_code"] == "noise").all()
+        is_expected = empty["note_code"].isin(_NO_REFERENCE).all()
         yield _of_rows(study, f"{text} for the error", varied(empty, "note_code"), "note", not is_expected)
     if len(doubtful := noted[noted["error_max"].notna()]):
         text = f"The error of {len(doubtful):,} of {count(len(errors), 'run')} is in doubt"
@@ -53,7 +62,10 @@ def measure_notes(study: ReportedStudy) -> Iterator[Finding]:
     notes = notes.assign(raised=notes["note_code"] == "raised", urgent=notes["needs_attention"].fillna(0).astype(bool))
     for _, rows in notes.groupby(["measure", "raised", "urgent"], sort=False):
         first, runs = rows.iloc[0], count(len(rows.drop_duplicates(["scheme", "spacing", "run"])), "run")
-        text = f"The measure {first['measure']} {'raised an error in' if first['raised'] else 'has a note on'} {runs}"
+        who = "`find`" if first["measure"] == "find" and study.searches else f"The measure {first['measure']}"
+        if who == "`find`":
+            runs = count(len(rows), "line")
+        text = f"{who} {'raised an error in' if first['raised'] else 'has a note on'} {runs}"
         if first["raised"] and (rows["note"].nunique() > 1 or len(first["note"]) > _QUOTED):
             text += f", first: {' '.join(first['note'].split())[:_QUOTED]}"
         yield _of_rows(study, text, varied(rows, "note_code"), "note", bool(first["urgent"] or first["raised"]))
@@ -82,5 +94,6 @@ def lettering(study: ReportedStudy, missing: str) -> Iterator[Finding]:
     plan, tables = study.plan, study.tables
     columns = [column for layout in tables.layouts.values() for column in layout.kinds]
     known = [*plan.schemes, *plan.shapes, *columns, *(key.partition(".")[2] for key in plan.swept)]
+    known += [*(["threshold"] if plan.searches else []), *(search.where for search in plan.searches)]
     for name in study.settings.labels.keys() - known - {skip.scheme for skip in plan.skipped}:
         yield Finding(f"A label under `figures` is not used: {unknown('name', name, known).partition(' Choose')[0]}")

@@ -15,6 +15,7 @@ from sgpipe.study.shape import SEED
 from sgpipe.support.charts import Axis, Chart
 
 _STRIPS = 12
+_CURVE = 8  # so many rows of each run, along which the first column rises, are taken for a curve
 _DECADES = 1e3  # a positive quantity that spans more gets a logarithmic axis
 
 
@@ -56,6 +57,19 @@ def _axis(rows: pd.DataFrame, column: str, label: str) -> Axis:
     return Axis(column, label, log=bool(is_wide))
 
 
+def _dimension(study: ReportedStudy, name: str) -> Axis | None:
+    """Return what the table of a user's measure runs over: the time, or the dimension of an array, which is first."""
+    rows, layout = study.tables[name], study.tables.layouts[name]
+    if "t" in rows and layout.kinds["t"] != "word":
+        return Axis("t", "time t")
+    own = list(layout.shown[1:])  # after the spacing
+    if len(own) < 2 or "run" not in rows or layout.kinds[own[0]] not in ("number", "count"):
+        return None
+    by_run = rows.groupby("run")[own[0]]
+    is_array = own[1:] == [name] or (by_run.size().min() >= _CURVE and (by_run.diff().dropna() > 0).all())
+    return Axis(own[0], study.label(own[0], own[0].replace("_", " "))) if is_array else None
+
+
 def _charts(study: ReportedStudy, measure: Measure) -> Iterator[Chart]:
     """Yield a measure's charts. Those of its one value for each run come first, in the measure's own order."""
     tables = study.tables
@@ -74,10 +88,11 @@ def _charts(study: ReportedStudy, measure: Measure) -> Iterator[Chart]:
             rows = tables[name]
             fixed = (*layout.keys, "spacing", "t", "run")
             columns = [c for c in layout.shown if c not in fixed and layout.kinds[c] in ("number", "count")]
-            x = Axis("t", "time t") if "t" in rows and layout.kinds["t"] != "word" else None
-            several = bool(rows.duplicated([column for column in fixed if column in rows]).any())
-            for column in columns:
-                alone = len(columns) == 1
+            x = _dimension(study, name)
+            over = [x.column] if x else []
+            several = bool(rows.duplicated([column for column in (*fixed, *over) if column in rows]).any())
+            for column in [column for column in columns if column not in over]:
+                alone = columns in ([column], [*over, name])
                 y = _axis(rows, column, measure.label if alone else column.replace("_", " "))
                 yield Chart(name if alone else f"{name}-{column}", f"{measure.label}.", name, (y,), x, points=several)
 
@@ -86,7 +101,7 @@ def sheets(study: ReportedStudy) -> Iterator[Sheet]:
     """Yield the figures of all of the study's measures."""
     for chosen in study.plan.measures.values():
         for chart in _charts(study, chosen.measure):
-            if chart.table not in study.tables or not len(rows := study.rows(chart.table)):
+            if chart.table not in study.tables or not len(rows := study.rows(chart.table, with_added=not chart.x)):
                 continue
             chart = chart._replace(y=tuple(y._replace(label=study.label(y.column, y.label)) for y in chart.y))
             if chart.x:

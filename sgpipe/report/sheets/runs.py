@@ -76,7 +76,8 @@ def _space_time(study: ReportedStudy, part: Part) -> Sheet:
             densities.append(read_density(run))
     edges = active_cells(densities, _CELLS)
     pictures = [density.within(edges) for density in densities]
-    colours, caption = density_colours(pictures), captions.FIGURES["space-time"]
+    quantity = densities[0].quantity
+    colours, caption = density_colours(pictures, quantity), captions.FIGURES["space-time"].format(quantity)
     if sparse := [density.interval for density in densities if density.is_undersampled]:
         title, caption = (*title, f"undersampled: every {max(sparse):.3g} in t"), f"{caption} {captions.UNDERSAMPLED}"
     panels: list[Panel] = []
@@ -89,7 +90,7 @@ def _space_time(study: ReportedStudy, part: Part) -> Sheet:
 
 
 def space_time(study: ReportedStudy) -> Iterator[Sheet]:
-    """Yield a picture of the energy density for the run in the middle of each case's sweep."""
+    """Yield a picture of the run in the middle of each case's sweep."""
     for case in cases(study, _finished(study), _PICTURES):
         choices = list(variants(study, case, study.axes(case[1]), 3))
         yield _space_time(study, choices[(len(choices) - 1) // 2])
