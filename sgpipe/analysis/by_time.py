@@ -23,6 +23,7 @@ from sgpipe.analysis.series import Axis, RecordedRun, ReferenceKind, Series
 from sgpipe.study.error_times import snapshot_at
 from sgpipe.support.errors import Notice
 
+_BELOW_ROUNDING = Notice("rounding-floor", "the time error is below that of rounding, and cannot be measured")
 _SAME_STEP = Notice("same-step", "to land on the snapshots, its step was shortened to that of another run")
 _RUN_FAILED = Notice("run-failed", "this run failed")
 _TIME_ERROR_ALONE = Notice("time-error-alone", "this is the time error alone, from the distances between the runs")
@@ -140,6 +141,8 @@ def _accuracies_above_floors(series: Series, distances: Distances) -> dict[Recor
         accuracy = of_usable.get(run) or (Accuracy() if is_time_error else measured_accuracy(run))
         if not run.record.ok:
             note: Notice | None = _RUN_FAILED
+        elif is_time_error and accuracy.error_max is not None and accuracy.error_max < run.record.rounding:
+            accuracy, note = Accuracy(), _BELOW_ROUNDING
         elif is_time_error and accuracy.error_max is not None:
             note = _TIME_ERROR_ALONE
         elif series.axis == "step" and run not in of_usable and not series.why_left_out(run):

@@ -167,7 +167,12 @@ def _fit(window: list[ErrorPoint], orders: list[float]) -> tuple[float, float | 
 def _judge_algebraic(
     window: list[ErrorPoint], orders: list[float], runs: int, expected: float | None, axis: str
 ) -> tuple[str, Notice]:
-    """Return the verdict on the orders of the window's pairs, with its reason."""
+    """Return the verdict on the orders of the window's pairs, with its reason.
+
+    The last two orders are continued linearly to size 0. The order has settled if it would move by less than 0.3 where
+    it matches `expected`, 0.2 where nothing is expected, and else 0.1. To be unexpected, it must also miss by more
+    than twice that move. Where only one pair counts, it must match.
+    """
     order = orders[-1]
     matches = expected is not None and abs(order - expected) <= MATCH
     early = f"the {axis}s are not yet asymptotic"

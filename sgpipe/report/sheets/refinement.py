@@ -105,22 +105,31 @@ def work_precision(study: ReportedStudy) -> Iterator[Sheet]:
         yield Sheet("work-precision", captions.FIGURES["work-precision"], strips, aspect=1.1)
 
 
-def time_errors(study: ReportedStudy) -> Iterator[Sheet]:
-    """Yield the figure of the time error against the step, at the last error time of each sweep of steps."""
+def _measured_time_errors(study: ReportedStudy) -> pd.DataFrame | None:
+    """Return the runs of all series of steps, each with its error at the last error time, or None if there are none."""
     if "by_time" not in study.tables or study.tables.layouts["by_time"].measure:
-        return
+        return None
     rows = study.rows("by_time")
     rows = rows[rows["axis"] == "step"].drop_duplicates("run", keep="last")
-    steps = [column for column in STEPS if column in rows]
-    rows = finest(study, rows).assign(time_error=rows["error_max"])
-    x, y = Axis("time_step", "time step", log=True), Axis("time_error", "time error of u", log=True)
+    return rows.assign(time_error=rows["error_max"]) if (rows["error_max"] > 0).any() else None
+
+
+def time_errors(study: ReportedStudy) -> Iterator[Sheet]:
+    """Yield the figure of the time error against the step. Where none is measured, it has the runs' own estimates."""
+    rows, y = _measured_time_errors(study), Axis("time_error", "time error of u", log=True)
+    steps = [column for column in STEPS if column in study.plan.swept]
+    if rows is None:
+        rows, y = study.rows("errors"), y._replace(label="estimated time error of u")
+        rows = rows[(rows["status"] == "ok") & rows[steps].notna().any(axis=1)]
+    rows, x = finest(study, rows), Axis("time_step", "time step", log=True)
     strips: list[list[Panel]] = []
     for case in cases(study, rows[rows["time_error"] > 0]):
         keys = [key for key in study.axes(case[1]) if key not in steps]
         for title, part in variants(study, case, [*keys, ASKED_SPACING], _PANELS_PER_CASE):
-            part, t = _expected(study, part, "step"), part["t"].iloc[0]
-            if t != study.runs[part["run"].iloc[0]].spec.problem.t_end:
-                title = (*title, study.setting("t", t))
+            first = part.iloc[0]
+            if "t" in part and first["t"] != study.runs[first["run"]].spec.problem.t_end:
+                title = (*title, study.setting("t", first["t"]))
+            part = _expected(study, part, "step")
             strips.append([Curves(title, part.sort_values("time_step"), x, y, study.styles, slopes="expected_order")])
     if strips:
         yield Sheet("time-convergence", captions.FIGURES["time-convergence"], spread(strips, _STRIPS))
