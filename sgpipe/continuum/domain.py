@@ -1,8 +1,8 @@
 """The stretch of x on which a problem is posed: a ring, or a segment with a condition at each end.
 
 A segment is solved by the method of images: it and its mirror images form a ring, on which symmetry makes the
-conditions at the ends hold. The field on that ring is U = u − p. The lift p solves p″ = p and has the slopes that the
-ends ask for, so U is even about an end that is not fixed, and odd about one that is.
+conditions at the ends hold. The field on that ring is U = u − p. The lift p (lift.py) has the values and slopes that
+the ends ask for, so U is even about an end that is not fixed, and odd about one that is.
 """
 
 from dataclasses import dataclass
@@ -11,15 +11,24 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sgpipe.continuum.lift import Lift
 from sgpipe.continuum.ring import Array, Data, resample, sites
+from sgpipe.support.expression import number
+
+EXACT = "exact"  # as the value or slope of an end, it stands for that of the case's solution
 
 
 class End(NamedTuple):
     """The condition at one end of a segment."""
 
-    is_fixed: bool = False  # u is held at a multiple of 2π
-    slope: float = 0.0  # u_x there, unless it is fixed
+    is_fixed: bool = False  # u is held there: at its `data`, or else at a multiple of 2π
+    slope: float = 0.0  # u_x there, unless it is fixed or has data
     layer: float = 0.0  # the width of the absorbing layer before it
+    data: float | str | None = None  # u if it is fixed, and else u_x: a number, a formula in t, or EXACT
+
+    @property
+    def is_plainly_fixed(self) -> bool:
+        return self.is_fixed and self.data is None
 
 
 @dataclass(frozen=True)
@@ -41,6 +50,17 @@ class Domain:
     @property
     def has_layer(self) -> bool:
         return any(end.layer for end in self.ends or ())
+
+    @property
+    def has_end_data(self) -> bool:
+        """Whether an end has a value, or a slope that is no plain number."""
+        return any(end.data is not None for end in self.ends or ())
+
+    @cached_property
+    def lift(self) -> Lift | None:
+        """The lift of constant slopes, if there are any. With data at an end, the problem makes the lift."""
+        slopes = [end.slope for end in self.ends or ()]
+        return Lift(self, [number(slope) for slope in slopes]) if any(slopes) else None
 
     @property
     def middle(self) -> float:
@@ -66,8 +86,14 @@ class Domain:
         return np.concatenate([[self.left], sites(self.length, count)[1:] + self.middle, [self.right]])
 
     def resample(self, u: Array, winding: int, count: int) -> Array:
-        """Interpolate a stored snapshot to `sites(count)`, by Fourier series."""
-        return resample(u, winding, count) if self.is_ring else Mirror.of(self, u[[0, -1]]).resample(u, count)
+        """Interpolate a stored snapshot to `sites(count)`, by Fourier series where the ends allow that."""
+        if self.is_ring:
+            return resample(u, winding, count)
+        if self.has_end_data:
+            from scipy.interpolate import make_interp_spline
+
+            return make_interp_spline(self.sites(len(u) - 1), u, k=7)(self.sites(count))
+        return Mirror.of(self, u[[0, -1]]).resample(u, count)
 
     def mean(self, values: Array) -> Array:
         """Average over the sites, which are the last axis. Each end of a segment counts half."""
@@ -115,10 +141,6 @@ class Mirror:
         """How many times 2π U gains round the whole ring."""
         return int(self._images[1][-1])
 
-    @property
-    def has_lift(self) -> bool:
-        return any(end.slope for end in self.ends)
-
     def sites(self, count: int) -> Array:
         """Return the sites of the whole ring. The first `count` + 1 are the segment's."""
         return self.domain.left + np.arange(self.copies * count) * (self.domain.length / count)
@@ -151,39 +173,21 @@ class Mirror:
         image = row[index] + 2 * np.pi * winding * laps
         return 4 * np.pi * turns - image if self.ends[side].is_fixed else image
 
-    @cached_property
-    def _lift_weights(self) -> Array:
-        """The factors of exp(left − x) and exp(x − right) in the lift p."""
-        far = np.exp(-self.domain.length)
-        left, right = self.ends
-        conditions = [[1 if left.is_fixed else -1, far], [far if right.is_fixed else -far, 1]]
-        return np.linalg.solve(conditions, [left.slope, right.slope])
-
-    def lift(self, x: Array) -> tuple[Array, Array]:
-        """Return the lift p and its slope at points of the segment."""
-        falling, rising = self._lift_weights[:, None] * np.exp([self.domain.left - x, x - self.domain.right])
-        return falling + rising, rising - falling
-
     def segment_of(self, whole: Array) -> Array:
-        """Return u at the sites of the segment, given U on the whole ring."""
-        count = len(whole) // self.copies
-        return whole[: count + 1] + (self.lift(self.domain.sites(count))[0] if self.has_lift else 0)
+        """Return the segment's part of a field on the whole ring."""
+        return whole[: len(whole) // self.copies + 1]
 
     def lift_energy(self, u: Array) -> float:
-        """Return the energy of u = U + p less that of U, given u at the sites of the segment."""
-        if not self.has_lift:
-            return 0.0
-        dx, (p, _) = self.domain.length / (len(u) - 1), self.lift(self.domain.sites(len(u) - 1))
-        gradient = (np.diff(p) * np.diff(u - p / 2)).sum() / dx
-        return float(gradient + np.trapezoid(np.cos(u - p) - np.cos(u), dx=dx))
+        """Return 0, since `LiftedSystem` adds the energy of a lift."""
+        return 0.0
 
     def resample(self, u: Array, count: int) -> Array:
         """Interpolate u on the segment to `count` + 1 sites, by the Fourier series of U on the whole ring."""
         given, x = len(u) - 1, self.domain.sites(count)
         fold = self.fold(self.sites(given))
         index = np.round((fold.x - self.domain.left) / self.domain.length * given).astype(int)
-        whole = fold.sign * (u[index] - self.lift(fold.x)[0]) + fold.offset
-        return resample(whole, self.winding, self.copies * count)[: count + 1] + self.lift(x)[0]
+        whole = fold.sign * (u[index] - _at_start(self.domain.lift, fold.x)[0]) + fold.offset
+        return resample(whole, self.winding, self.copies * count)[: count + 1] + _at_start(self.domain.lift, x)[0]
 
     def absorption(self, x: Array) -> Array:
         """Return the damping of the absorbing layers. A short wave comes back from one with 1e-3 of its amplitude."""
@@ -194,12 +198,18 @@ class Mirror:
         return total
 
 
+def _at_start(lift: Lift | None, x: Array, as_slopes: bool = False) -> Array:
+    """Return p and p_t at t = 0, or their slopes. Without a lift they are 0."""
+    return lift.at(lift.profiles(x, as_slopes)) if lift else np.zeros(2)
+
+
 @dataclass(frozen=True)
 class MirroredData:
     """The initial data U on the whole ring, made from data u on the segment."""
 
     data: Data
     mirror: Mirror
+    lift: Lift | None
 
     @property
     def winding(self) -> int:
@@ -207,12 +217,12 @@ class MirroredData:
 
     def u(self, x: Array) -> Array:
         fold = self.mirror.fold(x)
-        return fold.sign * (self.data.u(fold.x) - self.mirror.lift(fold.x)[0]) + fold.offset
+        return fold.sign * (self.data.u(fold.x) - _at_start(self.lift, fold.x)[0]) + fold.offset
 
     def u_t(self, x: Array) -> Array:
         fold = self.mirror.fold(x)
-        return fold.sign * self.data.u_t(fold.x)
+        return fold.sign * (self.data.u_t(fold.x) - _at_start(self.lift, fold.x)[1])
 
     def u_x(self, x: Array) -> Array:
         fold = self.mirror.fold(x)
-        return fold.slope_sign * (self.data.u_x(fold.x) - self.mirror.lift(fold.x)[1])
+        return fold.slope_sign * (self.data.u_x(fold.x) - _at_start(self.lift, fold.x, as_slopes=True)[0])

@@ -7,8 +7,9 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from sgpipe.support import limits
 from sgpipe.support.errors import InputError, located
-from sgpipe.support.expression import Expr, lift
+from sgpipe.support.expression import Expr, Node, lift, symbol
 from sgpipe.support.formula import Formula
 from sgpipe.support.graph import Graph, with_values
 from sgpipe.support.scope import names_in_scope
@@ -41,6 +42,16 @@ def _parsed(text: str, parameters: tuple[str, ...]) -> Formula:
     return Formula(text, [*_VARIABLES, "L", *parameters])
 
 
+def limited(e: Expr, where: str, exempt: Node | None = None) -> Expr:
+    """Return the expression, or refuse one that is too large. A part counts each time that it is used."""
+    operations: dict[Node, int] = {}
+    for node in Graph([e]).nodes:
+        counts = node.args and node is not exempt
+        operations[node] = 1 + sum(operations[argument] for argument, _ in node.args) if counts else 0
+    limits.enforce(operations[e.node], limits.FORCE_OPERATIONS, f"operations {where}", "simplify it")
+    return e
+
+
 class Force(Model):
     """The right side of u_tt − u_xx + sin u = bias − damping · u_t + extra, on the laboratory schemes."""
 
@@ -51,6 +62,7 @@ class Force(Model):
         0.0, description="Adds the thermal noise that belongs to the damping. It needs a fixed step."
     )
     seed: Annotated[Whole, Field(ge=0, le=2**53)] = Field(0, description="Fixes the noise. A sweep is an ensemble.")
+    _residual: Node | None = None
 
     @model_validator(mode="after")
     def _feasible(self) -> Self:
@@ -63,6 +75,22 @@ class Force(Model):
         """Whether any term is given."""
         return bool(self.damping or self.bias or self.extra or self.temperature)
 
+    @property
+    def residual(self) -> Node | None:
+        """The part of `extra` that makes a manufactured solution one."""
+        return self._residual
+
+    def plus(self, residual: Expr) -> "Force":
+        """Return this force with an expression in x and t added to `extra`, which is then a formula."""
+        force = self.model_copy(update={"extra": str(self.extra)})
+        force._residual = residual.node
+        return force
+
+    def total(self, parameters: Mapping[str, float], length: float) -> Expr:
+        """Return bias − damping · u_t + extra."""
+        damping, bias, extra = (self.expression(key, parameters, length) for key in ("damping", "bias", "extra"))
+        return bias - damping * symbol("u_t") + extra
+
     def expression(self, key: str, parameters: Mapping[str, float], length: float) -> Expr:
         """Return `damping`, `bias` or `extra` as an expression in x, t and the fields, with all its numbers put in."""
         if not isinstance(text := getattr(self, key), str):
@@ -73,7 +101,8 @@ class Force(Model):
                 raise InputError(f"{ambiguous[0]} is a parameter of the case, and has its own meaning here; rename it")
             if key != "extra" and (fields := sorted(formula.names & set(FIELDS))):
                 raise InputError(f"it cannot depend on {fields[0]}; put such a term under `extra`")
-        return with_values(formula.expression, {**parameters, "L": length})
+        given = with_values(formula.expression, {**parameters, "L": length})
+        return with_values(given + Expr(self._residual), {}) if key == "extra" and self._residual else given
 
     def evaluate(self, key: str, parameters: Mapping[str, float], variables: Mapping[str, Any]) -> Any:
         """Evaluate `damping`, `bias` or `extra` for these values of x, t, L and the fields."""

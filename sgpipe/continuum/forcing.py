@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sgpipe.continuum.domain import Domain, Mirror
-from sgpipe.continuum.force import FIELDS, Force
+from sgpipe.continuum.force import FIELDS, Force, limited
 from sgpipe.continuum.force_aliasing import unresolved_place
+from sgpipe.continuum.lift import Lift
 from sgpipe.continuum.ring import Array, Data
-from sgpipe.support import limits
 from sgpipe.support.derivatives import CORNERS, JUMPS
-from sgpipe.support.errors import InputError, Notice
+from sgpipe.support.errors import InputError, Notice, located
 from sgpipe.support.expression import ARITHMETIC, Expr, Node, Source, apply, source, symbol
 from sgpipe.support.graph import Graph, with_values
 
@@ -68,21 +68,29 @@ def _on_arrays(graph: Graph, values: Mapping[str, Any]) -> Array:
     return graph.evaluate({}, values)[0] + np.zeros(np.shape(values["x"]))
 
 
-def _separated(force: Expr) -> _Separated:
+def _separated(force: Expr, derived: list[Expr]) -> _Separated:
     """Name each number, and each function of the place alone.
 
     A number gets a new name wherever it stands, so that the shape is the same when two of them happen to be equal.
+    But the `derived` parts hold derivatives, which use their own parts many times over, and those stay shared.
     """
+    moving: dict[Node, None] = {}  # in the order in which they are computed
+    for node in Graph([force]).nodes:
+        if node.value in _MOVING or any(argument in moving for argument, _ in node.args):
+            moving[node] = None
+    shared: dict[Node, Expr] = {}
     numbers: dict[str, float] = {}
     profiles: list[Node] = []
 
     def shape_of(e: Expr) -> Expr:
         node, arguments = e.node, e.args
+        if node in shared:
+            return shared[node]
         if node.op == "number":
             name = f"number{len(numbers)}"
             numbers[name] = node.value
             return symbol(name)
-        if not _symbols_in(e) & _MOVING:
+        if node not in moving:
             if node not in profiles:
                 profiles.append(node)
             return source(Source(0, profile=profiles.index(node)))
@@ -90,6 +98,10 @@ def _separated(force: Expr) -> _Separated:
             return apply("power", shape_of(arguments[0]), arguments[1])
         return apply(node.op, *map(shape_of, arguments)) if arguments else e
 
+    in_derived = set(Graph(derived).nodes)
+    for node in moving:
+        if node in in_derived:
+            shared[node] = shape_of(Expr(node))
     return _Separated(shape_of(force), numbers, profiles)
 
 
@@ -110,62 +122,68 @@ def _unresolved_place(node: Node, domain: Domain, sites: int, t_end: float) -> f
     return unresolved_place(lambda x: np.atleast_2d(_on_arrays(graph, probes | {"x": x})), domain, sites)
 
 
-def _on_the_whole_ring(bias: Expr, extra: Expr, domain: Domain, mirror: Mirror | None) -> Expr:
-    """Return bias + extra as a segment and its mirror images feel it. `Forcing.places` explains the new symbols."""
+def _on_the_whole_ring(given: Expr, damping: Expr, mirror: Mirror | None, lift: Lift | None) -> Expr:
+    """Return the force on U, but for the damping of U_t. `Forcing.places` explains the new symbols."""
     if not mirror:
-        return with_values(bias + extra, {})  # which adds them up if both are numbers
+        return with_values(given, {})  # which adds its terms up if they are numbers
     u, u_t, u_x = map(symbol, FIELDS)
     sign, u_x = symbol("sign"), symbol("slope_sign") * u_x
-    if domain.has_fixed_end:  # an odd image turns the signs of the fields, and of the force
+    if mirror.domain.has_fixed_end:  # an odd image turns the signs of the fields, and of the force
         u, u_t = sign * (u - symbol("offset")), sign * u_t
-    if mirror.has_lift:  # the ring carries u − p, which has no slope at the ends
-        p = symbol("p")
-        lifted = with_values(bias + extra, {"u": u + p, "u_t": u_t, "u_x": u_x + symbol("p_x")})
-        total = lifted + p + apply("sin", u) - apply("sin", u + p)
+    fields = {"u": u, "u_t": u_t, "u_x": u_x}
+    if lift:
+        lifted = {name: field + lift.fields[name] for name, field in fields.items()}
+        total = with_values(given, lifted) + lift.push + apply("sin", u) - apply("sin", lifted["u"])
+        total -= damping * lift.fields["u_t"]
     else:
-        total = with_values(bias + extra, {"u": u, "u_t": u_t, "u_x": u_x})
-    return sign * total if domain.has_fixed_end else total
-
-
-def _limited(force: Expr) -> Graph:
-    """Return the graph of a force, or refuse one that is too large. A part counts each time that it is used."""
-    graph = Graph([force])
-    operations: dict[Node, int] = {}
-    for node in graph.nodes:
-        operations[node] = 1 + sum(operations[argument] for argument, _ in node.args) if node.args else 0
-    limits.enforce(operations[force.node], limits.FORCE_OPERATIONS, "operations in a force", "simplify it", ("force",))
-    return graph
+        total = with_values(given, fields)
+    return sign * total if mirror.domain.has_fixed_end else total
 
 
 class Forcing:
     """The force of one problem, with its parameters put in, as a function on the ring that is stepped."""
 
-    def __init__(self, force: Force, parameters: Mapping[str, float], domain: Domain, mirror: Mirror | None) -> None:
-        self.force, self.domain, self.mirror = force, domain, mirror
+    def __init__(
+        self,
+        force: Force,
+        parameters: Mapping[str, float],
+        domain: Domain,
+        mirror: Mirror | None,
+        lift: Lift | None = None,
+    ) -> None:
+        self.force, self.domain, self.mirror, self.lift = force, domain, mirror, lift
         damping, bias, extra = (
             force.expression(key, parameters, domain.length) for key in ("damping", "bias", "extra")
         )
         # These are nodes, so that == tells whether two forces are the same.
         self.terms = {"bias": bias.node, "damping": damping.node, "extra": extra.node}
         u_t = symbol("u_t")
-        self._given = _limited(bias - damping * u_t + extra)  # as the user wrote it
+        with located("force"):
+            self._given = Graph([limited(bias - damping * u_t + extra, "in a force", force.residual)])
         if domain.has_layer:
             damping = damping + symbol("absorption")
         self._damping = Graph([damping])
         self.is_damped = not _is_zero(damping)
-        undamped = _on_the_whole_ring(bias, extra, domain, mirror)
+        undamped = _on_the_whole_ring(bias + extra, damping, mirror, lift)
         self.extra_reads_velocity = "u_t" in _symbols_in(extra)
         self.reads_velocity = self.extra_reads_velocity or (self.is_damped and not force.temperature)
         # With noise, the damping acts beside it, between the steps.
-        self._whole = _limited(undamped - (0.0 if force.temperature else damping) * u_t)
+        self._whole = Graph([undamped - (0.0 if force.temperature else damping) * u_t])
 
     @property
     def reads_time(self) -> bool:
-        return "t" in self._given.symbols
+        return "t" in self._given.symbols or bool(self.lift and self.lift.moves)
+
+    @property
+    def reads_slope(self) -> bool:
+        return "u_x" in self._given.symbols
 
     @cached_property
     def _parts(self) -> _Separated:
-        return _separated(self._whole.outputs[0])
+        derived = [Expr(self.force.residual)] if self.force.residual else []
+        if self.lift:
+            derived += [self.lift.push, *self.lift.fields.values()]
+        return _separated(self._whole.outputs[0], derived)
 
     @property
     def shape(self) -> ForceShape:
@@ -191,15 +209,18 @@ class Forcing:
         if not self.mirror:
             return {"x": np.round(x - length * np.floor((x - left) / length + 1e-13), 12)}
         folded = self.mirror.fold(x)
-        p, p_x = self.mirror.lift(folded.x)
-        absorption = self.mirror.absorption(folded.x)
-        return folded._asdict() | {"x": np.round(folded.x, 12), "p": p, "p_x": p_x, "absorption": absorption}
+        places = folded._asdict() | {"x": np.round(folded.x, 12), "absorption": self.mirror.absorption(folded.x)}
+        return places | (self.lift.places(folded.x) if self.lift else {})
 
     def __call__(self, x: Array, t: float, u: Array, u_t: Array, u_x: Array | None) -> Array:
         """Return the force on these fields, at these points of the ring."""
-        if u_x is None and "u_x" in self._whole.symbols:
+        return self.at(self.places(x), t, u, u_t, u_x)
+
+    def at(self, places: dict[str, Array], t: float, u: Array, u_t: Array, u_x: Array | None) -> Array:
+        """Return the force on these fields, at points that `places` has described."""
+        if u_x is None and self.reads_slope:
             raise TypeError("the force depends on u_x, which is not given")
-        return _on_arrays(self._whole, self.places(x) | {"t": t, "u": u, "u_t": u_t, "u_x": u_x})
+        return _on_arrays(self._whole, places | {"t": t, "u": u, "u_t": u_t, "u_x": u_x})
 
     @cached_property
     def damping_changes(self) -> bool:
@@ -292,14 +313,17 @@ class Forcing:
         left, right = self.domain.left, self.domain.right
         if not self.mirror and self._differ(self._probe(left), self._probe(right)):
             return 1, Notice("force-jumps-at-seam", "the force jumps where the ring closes")
-        if self.mirror and self.mirror.has_lift:
+        ends = self.domain.ends or ()
+        if any(end.slope or (end.data is not None and not end.is_fixed) for end in ends):
             return 2, Notice("slope-at-end", "an end has a slope")
         if self.domain.has_layer:
             return 2, Notice("absorbing-layer", "the damping of an absorbing layer is not smooth")
         near = np.array([0.1, 0.37])
         if not self.mirror and self._differ(self._probe(left + near), self._probe(right + near)):
             return 2, Notice("force-has-corner", "the force is not smooth where the ring closes")
-        if self.mirror and not all(self._continues(self.mirror, side, near) for side in (0, 1)):
+        # Beside a value, the lift makes up for the force at each end that is held.
+        sides = [side for side, end in enumerate(ends) if not (end.is_fixed and self.domain.has_end_data)]
+        if self.mirror and not all(self._continues(self.mirror, side, near) for side in sides):
             return 2, Notice("force-at-end", "the force does not join its mirror image smoothly at an end")
         if rough & CORNERS:
             return 2, Notice("force-has-corner", "the force has a corner")

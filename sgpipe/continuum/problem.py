@@ -8,17 +8,21 @@ import numpy as np
 from sgpipe.continuum.cases import Case
 from sgpipe.continuum.cases.base import InitialData
 from sgpipe.continuum.domain import Mirror, MirroredData
+from sgpipe.continuum.end_data import EndCondition
+from sgpipe.continuum.force import Force
 from sgpipe.continuum.forcing import Forcing
+from sgpipe.continuum.formula_solution import FormulaSolution
 from sgpipe.continuum.frames import FRAMES
+from sgpipe.continuum.lift import Lift
 from sgpipe.continuum.readers.base import StoredRun
 from sgpipe.continuum.ring import Array, Data
 from sgpipe.continuum.ring_solution import LatticeSoliton, RingSolution
 from sgpipe.continuum.run_end import Leg, RunEnd
+from sgpipe.continuum.segment import Segment
 from sgpipe.continuum.setting import Setting
 from sgpipe.continuum.solitons import Solitons
-from sgpipe.support.errors import InputError, Mismatch, Notice
+from sgpipe.support.errors import Mismatch, Notice
 
-_END_TOLERANCE = 0.01  # the largest misfit at an end that still counts as a soliton's tail
 _NOTABLE_JUMP = 0.01  # of a drive, over its swing
 _FLAT = 0.25  # a slope below this counts as none
 
@@ -28,19 +32,6 @@ class ExpectedOrder(NamedTuple):
 
     order: float | None  # None where no order is expected
     reason: Notice | None = None  # why it is not the scheme's own
-
-
-class _EndCondition(NamedTuple):
-    """What an end asks of one quantity, beside what the data have there."""
-
-    side: str
-    quantity: str
-    found: float
-    asked: float
-
-    @property
-    def misfit(self) -> float:
-        return abs(self.found - self.asked)
 
 
 class Problem:
@@ -59,13 +50,31 @@ class Problem:
             case = case.model_copy(update={"start": "continuum"})
         self.leg, self._start = leg, start
         self.case, self.setting, self.frame = case.on(setting.domain), setting, FRAMES[frame]
-        self.domain, self.force = setting.domain, setting.force
+        self.domain = setting.domain
         self.length, self.t_end, self.snapshots = setting.length, setting.t_end, setting.snapshot_count
         self.interval = self.t_end / (self.snapshots - 1)  # the time between two snapshots
-        self.is_forced = setting.is_forced
-        self.is_stochastic = self.force.temperature > 0
-        self.has_exact_solution = case.has_exact_solution and self.domain.is_ring and not (self.is_forced or leg)
+        self.is_stochastic = setting.force.temperature > 0
         self._checked_sites: set[int] = set()
+        self._forcings: dict[float | None, Forcing] = {}
+
+    @cached_property
+    def force(self) -> Force:
+        """The force that the setting gives, with the residual of a manufactured solution."""
+        return self.case.whole_force(self.setting.force, self.domain)
+
+    @cached_property
+    def is_forced(self) -> bool:
+        return self.setting.is_forced or self.force.acts
+
+    @cached_property
+    def _formula_solution(self) -> FormulaSolution | None:
+        return self.case.formula_solution(self.domain)
+
+    @cached_property
+    def has_exact_solution(self) -> bool:
+        if self.leg or not self.case.has_exact_solution:
+            return False
+        return bool(self._formula_solution) or (self.domain.is_ring and not self.is_forced)
 
     @property
     def times(self) -> Array:
@@ -100,26 +109,45 @@ class Problem:
         return self.data.winding if self.domain.is_ring else 0
 
     @cached_property
-    def mirror(self) -> Mirror | None:
-        """The images that make a ring of a segment, or None if the domain is a ring already."""
+    def segment(self) -> Segment | None:
+        """The ends of the domain, with what they ask of the field. A ring has none."""
         if self.domain.is_ring:
             return None
-        return Mirror.of(self.domain, self.data.u(self._ends) if self.domain.has_fixed_end else np.zeros(2))
+        return Segment(self.domain, self.force, self.case.parameters, self._formula_solution, self.data, self.t_end)
 
-    @cached_property
-    def ring_data(self) -> Data:
-        """The field at t = 0 on the ring that is solved."""
-        return MirroredData(self.data, self.mirror) if self.mirror else self.data
+    @property
+    def mirror(self) -> Mirror | None:
+        """The images that make a ring of a segment, or None if the domain is a ring already."""
+        return self.segment.mirror if self.segment else None
+
+    @property
+    def ends_move(self) -> bool:
+        """Whether the value or the slope at an end depends on t."""
+        return bool(self.segment and any(end.moves for end in self.segment.ends))
+
+    def ring_data(self, forcing: Forcing | None) -> Data:
+        """Return the field at t = 0 on the ring that is solved under this forcing."""
+        return MirroredData(self.data, self.mirror, forcing.lift if forcing else None) if self.mirror else self.data
 
     @cached_property
     def forcing(self) -> Forcing | None:
         """The whole force on the ring, that of the ends included, or None if nothing does work on the field."""
-        if not self.is_forced:
-            return None
+        return self._forcing_with(self.segment.lift() if self.segment else None) if self.is_forced else None
+
+    def forcing_for(self, order: float | None, spacing: float) -> Forcing | None:
+        """Return the `forcing` for a scheme of this order. Data at an end are lifted in the way that suits it."""
+        if not (self.segment and self.domain.has_end_data):
+            return self.forcing
+        key = spacing if order and order <= 2 else None  # a scheme that declares no order may well have four
+        if key not in self._forcings:
+            self._forcings[key] = self._forcing_with(self.segment.lift(key) if key else self.segment.smoother_lift())
+        return self._forcings[key]
+
+    def _forcing_with(self, lift: Lift | None) -> Forcing:
         force = self.force
         if self.leg:  # a seed has fewer than 64 bits, and the generator's key 128, so each leg gets noise of its own
             force = force.model_copy(update={"seed": force.seed + (self.leg.leg << 64)})
-        return Forcing(force, self.case.parameters, self.domain, self.mirror)
+        return Forcing(force, self.case.parameters, self.domain, self.mirror, lift)
 
     @cached_property
     def drive_jumps_at_restart(self) -> bool:
@@ -138,15 +166,17 @@ class Problem:
 
     def exact_solution(self, t_end: float, lattice_soliton: LatticeSoliton) -> RingSolution:
         """Return the true solution up to t_end, if `has_exact_solution`. With `start: lattice` it is the lattice's."""
+        if self._formula_solution and self.segment:
+            return RingSolution(self._formula_solution.u, max(self.segment.misfits_of_solution))
         return self.case.exact_solution(self.frame, self.domain, t_end, lattice_soliton)
 
     @property
     def seam_defect(self) -> float:
         """How far the data are from joining smoothly at the seam of a ring, or from meeting a segment's ends."""
-        if not self.domain.is_ring:
-            return float(max((condition.misfit for condition in self._end_conditions), default=0.0))
         if self.leg:
             return 0.0
+        if not self.domain.is_ring:
+            return float(max((condition.misfit for condition in self._end_conditions), default=0.0))
         return float(self.data.seam_defect(self.domain, self.t_end if self.has_exact_solution else 0.0))
 
     def expected_order(self, scheme_order: float | None) -> ExpectedOrder:
@@ -156,7 +186,11 @@ class Problem:
             return ExpectedOrder(None, Notice("noise", text))
         if self._end_contradiction:
             return ExpectedOrder(None, Notice(self._end_contradiction.code, "the data contradict an end"))
+        if self.segment and self.segment.has_rough_value:
+            return ExpectedOrder(None, Notice("end-data-rough", "the second derivative of an end's value jumps"))
         roughness = self.forcing.roughness if self.forcing else None
+        if self.segment and not roughness:
+            roughness = self.segment.highest_order
         if roughness and scheme_order and roughness[0] < scheme_order:
             return ExpectedOrder(*roughness)
         return ExpectedOrder(scheme_order)
@@ -167,6 +201,8 @@ class Problem:
         A force that depends on t is never the same, since each run starts at t = 0.
         """
         if stored.get("force") != self.setting.dump().get("force"):
+            return False
+        if stored["case"].get("manufacture") or self.force.residual:
             return False
         if not self.forcing:
             return True
@@ -186,64 +222,53 @@ class Problem:
     def notices(self, sites: int) -> list[Notice]:
         """Return what the user should know of the data and the force, as a grid of this many sites sees them."""
         aliased = self.forcing.aliasing(sites, self.t_end) if self.forcing else None
+        own = [self._end_contradiction] if self._end_contradiction else []
+        own += self.segment.warnings if self.segment else []
         if self.leg:  # the others are about the case's data
-            return [aliased] if aliased else []
-        own = [notice for notice in (self._end_contradiction, self._moved_vacuum, aliased) if notice]
+            return [*own, aliased] if aliased else own
+        own += [notice for notice in (self._moved_vacuum, aliased) if notice]
         return [*self.case.notices(self.frame, self.domain, self.length / sites), *own]
 
-    @property
-    def _ends(self) -> Array:
-        return np.array([self.domain.left, self.domain.right])
-
     @cached_property
-    def _end_conditions(self) -> list[_EndCondition]:
+    def _end_conditions(self) -> list[EndCondition]:
         """What each end of a segment asks of the data, beside what they have there."""
-        mirror, stored = self.mirror, self.case.stored_run
-        # A run with these ends met them, whatever slope a spline reads into its last sites.
-        if not mirror or self.leg or (stored and stored.parameters.get("ends") == self.setting.dump()["ends"]):
+        segment, stored = self.segment, self.stored_run
+        if not segment or (self.leg and not stored):
             return []
-        conditions = []
-        for side, x, end, turns in zip(("left", "right"), self._ends, mirror.ends, mirror.turns, strict=True):
-            asked = {"u": 2 * np.pi * turns, "u_t": 0.0} if end.is_fixed else {"u_x": end.slope}
-            for quantity, value in asked.items():
-                conditions.append(_EndCondition(side, quantity, getattr(self.data, quantity)(x[None])[0], value))
-        return conditions
+        # A run met its ends, whatever slope a spline reads into its last sites. But a value starts again at t = 0.
+        if stored and (self.leg or stored.parameters.get("ends") == self.setting.dump()["ends"]):
+            return segment.conditions(of_values_only=True)
+        return segment.conditions()
 
     def _check_data(self) -> None:
-        """Refuse a force or ends outside the laboratory frame, and data that a fixed end cannot hold."""
+        """Refuse a force or ends outside the laboratory frame, and data that do not fit the equation or an end."""
         if self.frame.name != "lab" and (self.is_forced or not self.domain.is_ring):
             text = f"forces and ends belong to the laboratory frame, and this scheme's is {self.frame.name}"
             raise Mismatch(text, code="force-frame")
         self.case.check(self.frame, self.domain)
-        if not self.domain.has_fixed_end:
+        if self._formula_solution and not self.leg:
+            self._formula_solution.check(self.force, self.t_end)
+        if not self.segment:
             return
-        for condition in self._end_conditions:
-            if condition.quantity == "u" and condition.misfit > _END_TOLERANCE:
-                raise InputError(
-                    f"a fixed end holds u at a multiple of 2π, but the data have u = {condition.found:.4g} at the "
-                    f"{condition.side} end; change the data, keep the solitons further from it, or free that end",
-                    ("ends",),
-                    "data-contradict-end",
-                )
+        self.segment.check_data_of_ends()
+        if not self.leg:
+            self.segment.check_solution()
+            self.segment.check_held_ends(self._end_conditions)
 
     @cached_property
     def _end_contradiction(self) -> Notice | None:
         """The notice that the data contradict an end, if they do."""
-        for condition in self._end_conditions:
-            if condition.misfit > _END_TOLERANCE:
-                side, name, found, asked = condition
-                text = (
-                    f"the data have {name} = {found:.3g} at the {side} end, which asks for {asked:g}. That is switched "
-                    "on at t = 0 and sends a corner into the segment, so errors fall slowly until it is damped"
-                )
-                return Notice("data-contradict-end", text)
-        return None
+        conditions = self._end_conditions
+        # The end of a run is too rough to be differentiated twice, and an exact solution fits.
+        if self.segment and not (self.leg or self.stored_run or self._formula_solution):
+            conditions = [*conditions, *self.segment.second_conditions()]
+        return next((one.notice() for one in conditions if one.misfit > one.tolerance), None)
 
     @cached_property
     def _moved_vacuum(self) -> Notice | None:
         """The notice that a constant bias has moved the vacuum from under the data, or has left none."""
         bias = self.force.bias
-        if not self.forcing or isinstance(bias, str) or not bias or self.domain.has_fixed_end:
+        if not self.forcing or isinstance(bias, str) or not bias or self.domain.has_fixed_end or self._formula_solution:
             return None
         x = np.linspace(self.domain.left, self.domain.right, 513)
         if abs(bias) > 1:

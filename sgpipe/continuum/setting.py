@@ -1,27 +1,62 @@
 """The keys that say where a case is posed and for how long. A study, a case and `sgpipe.solve` all take them."""
 
+import re
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from sgpipe.continuum.domain import Domain, End
+from sgpipe.continuum.domain import EXACT, Domain, End
 from sgpipe.continuum.force import Force
 from sgpipe.support import limits
 from sgpipe.support.errors import InputError
-from sgpipe.support.validation import Model, Number, Positive, choose, known_keys, whole_number
+from sgpipe.support.validation import Model, Number, Positive, choose, known_keys, number, whole_number
 
 LAYER_WIDTH = 20.0  # of an end that is just called `absorbing`
 _WORDS = ("free", "fixed", "absorbing")
 _USUAL_NAMES = {"neumann": "free", "dirichlet": "fixed", "periodic": "ring"}
+_USES_TIME = re.compile(r"(?<![^\W\dπ])t(?![^\W²³])")
+
+
+def _number_or_function_of_time(value: Any) -> Any:
+    """Work out a number, but keep `exact` and a formula in t as they are. A parameter of either name comes first."""
+    try:
+        return number(value)
+    except InputError:
+        if isinstance(value, str) and value.strip().lower() == EXACT:
+            return EXACT
+        if isinstance(value, str) and _USES_TIME.search(value):
+            return value.strip()
+        raise
+
+
+EndDatum = Annotated[float | str, BeforeValidator(_number_or_function_of_time)]
 
 
 class Wall(Model):
-    """An end that is not fixed."""
+    """An end with a slope, a value or an absorbing layer."""
 
-    slope: Number = Field(0.0, description="u_x at the end: a magnetic field.")
+    slope: EndDatum = Field(
+        0.0,
+        description="u_x at the end: a magnetic field. A number, a formula in `t`, `L` and the case's parameters, or "
+        "`exact` for that of a case of `kind: exact`.",
+    )
+    value: EndDatum | None = Field(None, description="u at the end, in place of its slope. Likewise.")
     absorbing: Positive | None = Field(None, description="The width of an absorbing layer, inside `length`.")
+
+    @model_validator(mode="after")
+    def _has_one_condition(self) -> Self:
+        if self.value is not None and "slope" in self.model_fields_set:
+            raise InputError("an end has a value or a slope, not both; `left` and `right` tell two ends apart")
+        return self
+
+    @property
+    def end(self) -> End:
+        layer = self.absorbing or 0.0
+        if self.value is not None:
+            return End(is_fixed=True, layer=layer, data=self.value)
+        return End(layer=layer, data=self.slope) if isinstance(self.slope, str) else End(slope=self.slope, layer=layer)
 
 
 def _read_end(value: Any, words: tuple[str, ...] = _WORDS) -> Any:
@@ -29,19 +64,21 @@ def _read_end(value: Any, words: tuple[str, ...] = _WORDS) -> Any:
     if not isinstance(value, Mapping | Wall):
         if str(value).lower() == "slope":
             raise InputError("a slope needs its value, as in {slope: 0.5}")
+        if str(value).lower() in ("value", EXACT):
+            raise InputError("say what the end is given, as in {value: 1}, {value: exact} or {slope: exact}")
         if (word := _USUAL_NAMES.get(str(value).strip().lower())) in words:
             return word
         return choose("end", value, words)
     wall = Wall.read(value)
-    if wall.slope == 0 and wall.absorbing is None:
+    if wall.end == End():
         return "free"
-    if wall.slope == 0 and wall.absorbing == LAYER_WIDTH:
+    if wall.end == End(layer=LAYER_WIDTH):
         return "absorbing"
     return wall
 
 
 OneEnd = Annotated[Literal["free", "fixed", "absorbing"] | Wall, BeforeValidator(_read_end)]
-_ONE_END = "`free`, `fixed`, `absorbing`, `{slope: 0.5}` or `{absorbing: 20}`."
+_ONE_END = "`free`, `fixed`, `absorbing`, `{slope: 0.5}`, `{value: sin(t)}` or `{absorbing: 20}`."
 
 
 class Sides(Model):
@@ -70,7 +107,7 @@ def both_ends(ends: str | Wall | Sides) -> tuple[End, End] | None:
 
     def one(end: str | Wall) -> End:
         if isinstance(end, Wall):
-            return End(slope=end.slope, layer=end.absorbing or 0.0)
+            return end.end
         return End(is_fixed=end == "fixed", layer=LAYER_WIDTH if end == "absorbing" else 0.0)
 
     if isinstance(ends, Sides):
@@ -100,9 +137,9 @@ class Setting(Model):
     )
     ends: Ends = Field(
         "ring",
-        description="`ring`; or a segment whose ends are `free`, `fixed`, `absorbing`, `{absorbing: 20}` or "
-        "`{slope: 0.5}`; or `{left: ..., right: ...}`. `periodic`, `neumann` and `dirichlet` mean `ring`, `free` and "
-        "`fixed`.",
+        description="`ring`; or a segment whose ends are `free`, `fixed`, `absorbing`, `{absorbing: 20}`, "
+        "`{slope: 0.5}` or `{value: sin(t)}`; or `{left: ..., right: ...}`. `periodic`, `neumann` and `dirichlet` mean "
+        "`ring`, `free` and `fixed`.",
     )
     force: Annotated[Force, BeforeValidator(lambda value: {} if value is None else value)] = Field(
         default_factory=lambda: Force.read({}), description="Damping, bias, any other force, and thermal noise."
@@ -139,8 +176,9 @@ class Setting(Model):
 
     @cached_property
     def is_forced(self) -> bool:
-        """Whether anything does work on the field: a force, a slope at an end, or an absorbing layer."""
-        return self.force.acts or any(end.slope or end.layer for end in self.domain.ends or ())
+        """Whether anything does work on the field: a force, a slope or a value at an end, or an absorbing layer."""
+        domain = self.domain
+        return self.force.acts or domain.has_end_data or any(end.slope or end.layer for end in domain.ends or ())
 
     def dump(self) -> dict[str, Any]:
         """Return the keys as they stand in a run's name. One at its default stays out, so a new key renames no run."""

@@ -15,9 +15,10 @@ import numpy as np
 
 from sgpipe.continuum.forcing import Forcing
 from sgpipe.continuum.problem import ExpectedOrder, Problem
-from sgpipe.continuum.ring import Array
+from sgpipe.continuum.ring import Array, Data
 from sgpipe.integrators.base import IMPLICIT_SECONDS, Stepper
 from sgpipe.integrators.levels import Levels
+from sgpipe.integrators.lifted import LiftedSystem
 from sgpipe.integrators.settings import Time, steps_in
 from sgpipe.integrators.stability import forced_stability_limit, sampled_waves, stability_limit
 from sgpipe.integrators.system import System
@@ -81,10 +82,24 @@ class Method(ABC):
         step = self.step if self.owns_time_error else None
         return _shared_lattice(self.scheme, self.spacing, tuple(self.parameters.items()), step)
 
+    @property
+    def forcing(self) -> Forcing | None:
+        """The whole force on the ring, with the ends lifted in the way that suits the scheme."""
+        return self.problem.forcing_for(self.scheme.order, self.spacing)
+
+    @property
+    def ring_data(self) -> Data:
+        """The field at t = 0 on the ring that is stepped."""
+        return self.problem.ring_data(self.forcing)
+
+    @property
+    def _is_lifted(self) -> bool:
+        return bool(self.forcing and self.forcing.lift)
+
     def system(self) -> System:
         """Return the equations on the whole ring, with the problem's force and mirror images."""
-        problem = self.problem
-        return System(self.lattice, self.ring_sites, problem.ring_data.winding, problem.forcing, problem.mirror)
+        system = LiftedSystem if self._is_lifted else System
+        return system(self.lattice, self.ring_sites, self.ring_data.winding, self.forcing, self.problem.mirror)
 
     @property
     def expected(self) -> ExpectedOrder:
@@ -136,10 +151,10 @@ class Method(ABC):
     @cached_property
     def stability_limit(self) -> float:
         """The step beyond which the run is surely unstable. It is infinite for a fully discrete step that is not."""
-        problem, limit = self.problem, stability_limit(self.time, self.lattice, self.ring_sites)
-        if not problem.forcing:
+        limit = stability_limit(self.time, self.lattice, self.ring_sites)
+        if not self.forcing:
             return limit
-        response = problem.forcing.least_response(problem.ring_data, self.ring_x, problem.t_end)
+        response = self.forcing.least_response(self.ring_data, self.ring_x, self.problem.t_end)
         return min(limit, forced_stability_limit(self.time, self.lattice, response)) if response else limit
 
     def largest_courant(self) -> float | None:
@@ -188,7 +203,8 @@ class Method(ABC):
         if self.problem.is_stochastic:  # the very step that was asked for, so that snapshots change no bit
             step = self.fixed_step or step
         stepper = self._plain_stepper(system, state, step, iteration_tolerance)
-        stepper.work = system.work_at_start(state)
+        if self._is_lifted:  # so that the work which is observed starts at 0
+            stepper.work = -self.ring_sites / self.sites * stepper.observe(0).sums["work"]
         if self.problem.is_stochastic:
             stepper = Thermal(stepper)
         return Symmetric(stepper) if system.mirror else stepper
@@ -223,8 +239,8 @@ class Method(ABC):
         self._check_solvable()
         if not problem.domain.is_ring:
             self._check_ends()
-        if problem.forcing:
-            self._check_force(problem.forcing)
+        if self.forcing:
+            self._check_force(self.forcing)
         if self.step and self.step >= self.stability_limit:
             raise self._unstable()
 
@@ -240,11 +256,13 @@ class Method(ABC):
         if not (hasattr(self.scheme, "mirror_image") or self.lattice.places):
             text = "ends need the mirror image of each field, and this scheme has no `mirror_image`"
             raise Mismatch(text, code="no-mirror-image")
+        if self.problem.segment and self.forcing and self.forcing.lift:
+            self.problem.segment.check_lift(self.forcing.lift)
 
     def _check_force(self, forcing: Forcing) -> None:
         traced = trace(self.scheme, self.parameters, forcing.shape)
         if not traced.takes_force:
-            cause = "a force" if self.problem.force.acts else "a slope or an absorbing layer"
+            cause = "a force" if self.problem.force.acts else "the force of a slope, a value or an absorbing layer"
             raise Mismatch(f"the scheme does not say with `self.force` where {cause} enters", code="takes-no-force")
         if traced.force and traced.force.lacks_slope:
             raise Mismatch("the force depends on u_x, which the scheme does not give to `self.force`", code="no-u_x")
@@ -365,7 +383,7 @@ class _BetweenLevels(Method):
         Levels.prepare(system)
 
     def _plain_stepper(self, system: System, state: Array, step: float, tolerance: float | None) -> Stepper:
-        return Levels(system, state, step, self.problem.ring_data, self.ring_x)
+        return Levels(system, state, step, self.ring_data, self.ring_x)
 
     def _check_force(self, forcing: Forcing) -> None:
         super()._check_force(forcing)

@@ -21,7 +21,7 @@ def initial_state(method: Method) -> Array:
         _require_positive_roots(method)
         state = method.lattice.soliton(method.problem.solitons, x, 0.0)
     else:
-        state = method.lattice.start(method.problem.ring_data, x, system.forcing)
+        state = method.lattice.start(method.ring_data, x, system.forcing)
     if system.mirror:
         state = _symmetrised(system, state)
     state[np.abs(state) < NEGLIGIBLE] = 0

@@ -84,6 +84,8 @@ def _next_leg(scheme: Any, run: "xarray.Dataset", spacing: Any, given: Mapping[s
         "frame": run.attrs["frame"],
         "parameters": before["case"].get("parameters", {}),
     }
+    if before["case"]["kind"] == "exact":  # the ends and the force may come from its formula
+        stand_in = before["case"]
     spec = _unchecked_run(scheme, stand_in, spacing or run.attrs["spacing"], {**inherited, **given}, plugins)
     domain = Setting.read({key: before[key] for key in Setting.model_fields if key in before}).domain
     if (domain.left, domain.right, domain.is_ring) != (

@@ -66,6 +66,8 @@ def rebuilt_notice(spec: RunSpec, sums: dict[str, list[float]]) -> Notice | None
         reason = "is of another scheme or grid, or has other ends"
     elif run.state is not None and spec.method.has_felt_another_force(run.parameters):
         reason = "holds time levels that have felt another force"
+    elif spec.problem.ends_move:
+        reason = "ended with other data at the ends than those at t = 0"
     else:
         reason = "holds no state that gives them"
     source = "leg before" if spec.problem.leg else "file"

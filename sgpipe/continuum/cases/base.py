@@ -6,6 +6,8 @@ from typing import Annotated, Any, ClassVar, Protocol, Self, cast, get_args
 from pydantic import AfterValidator, Field, field_validator
 
 from sgpipe.continuum.domain import Domain
+from sgpipe.continuum.force import Force
+from sgpipe.continuum.formula_solution import FormulaSolution
 from sgpipe.continuum.frames import Frame
 from sgpipe.continuum.readers.base import StoredRun
 from sgpipe.continuum.ring import Array, Data
@@ -70,6 +72,14 @@ class Case(Model):
         """Return the solution against which an unforced run on the ring is measured, if `has_exact_solution`."""
         data = cast(ExactData, self.data(frame, domain))
         return RingSolution(data.u, data.seam_defect(domain, t_end))
+
+    def formula_solution(self, domain: Domain) -> FormulaSolution | None:
+        """Return the solution, if the case claims one that holds with its own force and ends."""
+        return None
+
+    def whole_force(self, given: Force, domain: Domain) -> Force:
+        """Return the given force, with whatever the case adds to it."""
+        return given
 
     @property
     def starts_on_lattice(self) -> bool:

@@ -88,8 +88,8 @@ def local(value: Any, rates: bool = False, real: bool = True) -> Expr:
     graph = Graph([e])
     if graph.reach > limits.STENCIL_REACH:
         raise ValueError(f"it reaches {graph.reach} sites, and the limit is {limits.STENCIL_REACH}")
-    if len(graph.nodes) > limits.SCHEME_OPERATIONS:
-        raise ValueError(f"it has {len(graph.nodes)} operations, and the limit is {limits.SCHEME_OPERATIONS}")
+    if (operations := sum(not node.uniform for node in graph.nodes)) > limits.SCHEME_OPERATIONS:
+        raise ValueError(f"it has {operations} operations, and the limit is {limits.SCHEME_OPERATIONS}")
     if real and e.node.is_complex:
         raise ValueError("it is complex")
     if not rates and any(row.rate for row in graph.sources):
