@@ -42,13 +42,13 @@ def _parsed(text: str, parameters: tuple[str, ...]) -> Formula:
     return Formula(text, [*_VARIABLES, "L", *parameters])
 
 
-def limited(e: Expr, where: str, exempt: Node | None = None) -> Expr:
+def limited(e: Expr, exempt: Node | None = None) -> Expr:
     """Return the expression, or refuse one that is too large. A part counts each time that it is used."""
     operations: dict[Node, int] = {}
     for node in Graph([e]).nodes:
         counts = node.args and node is not exempt
         operations[node] = 1 + sum(operations[argument] for argument, _ in node.args) if counts else 0
-    limits.enforce(operations[e.node], limits.FORCE_OPERATIONS, f"operations {where}", "simplify it")
+    limits.enforce(operations[e.node], limits.FORCE_OPERATIONS, "operations", "simplify it")
     return e
 
 

@@ -159,7 +159,7 @@ class Forcing:
         self.terms = {"bias": bias.node, "damping": damping.node, "extra": extra.node}
         u_t = symbol("u_t")
         with located("force"):
-            self._given = Graph([limited(bias - damping * u_t + extra, "in a force", force.residual)])
+            self._given = Graph([limited(bias - damping * u_t + extra, force.residual)])
         if domain.has_layer:
             damping = damping + symbol("absorption")
         self._damping = Graph([damping])

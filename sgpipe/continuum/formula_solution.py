@@ -32,7 +32,7 @@ class FormulaSolution:
         self._parameters, self._frame, self._domain = dict(parameters), frame, domain
         values = self._parameters | {"L": domain.length}
         with located("u"):
-            u = limited(with_values(Formula(text, ["x", "t", *values]).expression, values), "in a solution")
+            u = limited(with_values(Formula(text, ["x", "t", *values]).expression, values))
             if any(node.op in JUMPS | CORNERS for node in Graph([u]).nodes):
                 raise InputError("a solution must be smooth, so it cannot hold abs, sign, heaviside, min or max")
         self.fields = {"u": u} | {f"u_{by}": with_values(derivative(u, by), {}) for by in "tx"}
@@ -78,7 +78,9 @@ class FormulaSolution:
         given = with_values(force.total(self._parameters, self._domain.length), self.fields)
         residual = with_values(sum(self._terms, lift(0)) - given, {})
         size = len(Graph([residual]).nodes)
-        limits.enforce(size, limits.RESIDUAL_OPERATIONS, "operations in its residual", "simplify it", ("u",))
+        limits.enforce(
+            size, limits.SCHEME_OPERATIONS, "operations", "simplify it, so that its residual is shorter", ("u",)
+        )
         return residual
 
     def check(self, force: Force, t_end: float) -> None:

@@ -51,7 +51,7 @@ class Segment:
         formula = Formula(end.data, ["t", "L", *self._parameters])
         if "e" in formula.names:
             raise InputError("e is a parameter of the case, and has its own meaning here; rename it")
-        return limited(with_values(formula.expression, {**self._parameters, "L": self._domain.length}), "at an end")
+        return limited(with_values(formula.expression, {**self._parameters, "L": self._domain.length}))
 
     # The lift.
 
