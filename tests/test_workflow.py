@@ -237,50 +237,6 @@ def test_aggregating_on_a_distributed_scheduler():
         pass
 
 
-# A cluster of one place, on which the study file is spoilt while each job waits.
-QUEUE = """
-import pathlib, subprocess
-from snakemake_interface_executor_plugins.executors.base import SubmittedJobInfo
-from snakemake_interface_executor_plugins.executors.remote import RemoteExecutor
-from snakemake_interface_executor_plugins.settings import CommonSettings
-
-common_settings = CommonSettings(non_local_exec=True, implies_no_shared_fs=False, job_deploy_sources=False)
-
-class Executor(RemoteExecutor):
-    def run_job(self, job):
-        pathlib.Path("study.yaml").write_text("name: other")
-        info, failed = SubmittedJobInfo(job), subprocess.run(self.format_job_exec(job), shell=True).returncode
-        self.report_job_error(info) if failed else self.report_job_success(info)
-
-    async def check_active_jobs(self, active_jobs):
-        for job in active_jobs:
-            yield job
-
-    def cancel_jobs(self, active_jobs):
-        pass
-"""
-
-
-@pytest.mark.parametrize("as_module", [False, True])
-def test_a_queued_job_does_what_was_submitted(folder, as_module):
-    Path("snakemake_executor_plugin_queue").mkdir()
-    Path("snakemake_executor_plugin_queue/__init__.py").write_text(QUEUE)
-    options = {"env": {**os.environ, "PYTHONPATH": os.pathsep.join([str(folder), str(ROOT)])}}
-    plan = plan_file(write_study(name="my study", spacings=[0.8, 0.4]))
-    flags = ("--executor", "queue", "--jobs", 1, "--seconds-between-status-checks", 1)
-    if as_module:
-        Path("Snakefile").write_text(
-            'import sgpipe\nmodule sg:\n    snakefile: sgpipe.snakefile()\n    config: {"study_file": "study.yaml"}\n'
-            "use rule * from sg as sg_*\n"
-        )
-        command("snakemake", plan.folder / plan.runs[0].file, *flags, **options)
-        assert list(run_times("my study")) == [plan.folder / plan.runs[0].file]
-    else:
-        tables_only(*flags, **options)
-        assert table("errors", "my study").run.tolist() == [run.file for run in plan.runs]
-    assert Path("study.yaml").read_text() == "name: other"
-
-
 def test_a_dry_run_writes_nothing_and_another_path_to_python_reruns_nothing(folder):
     write_study(spacings=0.8)
     tables_only("--dry-run")

@@ -22,6 +22,7 @@ from sgpipe.pipeline.progress import JobStatus
 from sgpipe.runs.checkpoint import steps_saved
 from sgpipe.runs.spec import RunSpec
 from sgpipe.study import outputs
+from sgpipe.study.resources import GROWING_RETRIES
 from sgpipe.study.search import Answer, Search
 from sgpipe.study.shape import Run
 from sgpipe.support import files
@@ -46,7 +47,7 @@ class BatchJob:
         """`attempt` counts from 1. `marker` is written once all is done, and lists the files that hold the runs."""
         self._order, self._marker = Order.from_json(order), marker
         self._invocation = Invocation.read(Path(self._order.folder))
-        self._may_retry = attempt <= self._invocation.retries
+        self._may_get_more_memory = attempt <= min(self._invocation.retries, GROWING_RETRIES)
         self._fork = multiprocessing.get_context("fork")
         # The job shares these with its workers.
         self._current = self._fork.RawArray("c", _LONGEST_NAME)  # the file of the run whose turn it is
@@ -74,7 +75,7 @@ class BatchJob:
             folders = (Path(self._order.folder, inner) for inner in ("", outputs.SCRATCH))
             death = file, sum(steps_saved(folder / file) for folder in folders)
             if death in deaths:
-                is_final = not (worker.exitcode == -signal.SIGKILL and self._may_retry)
+                is_final = not (worker.exitcode == -signal.SIGKILL and self._may_get_more_memory)
                 crashes[file] = _Crash(f"its process died twice ({how})", is_final)
             deaths.add(death)
 

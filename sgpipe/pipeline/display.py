@@ -46,11 +46,9 @@ class LogHandler(LogHandlerBase):
             self._begin(self._study)
         elif event == LogEvent.JOB_INFO:
             self._stage = _STAGES.get(getattr(record, "rule_name", ""), "")
-        elif event == LogEvent.JOB_ERROR:
-            self._has_failed = True
-            logs = [*getattr(record, "log", ()), *(getattr(record, "aux_logs", None) or ())]
-            self._say(f"A job `{getattr(record, 'rule_name', '')}` did not finish; see {', '.join(map(str, logs))}")
-        elif event == LogEvent.GROUP_ERROR:
+        elif hasattr(record, "tells_of_failure"):  # from the FailureReporter
+            self._say(record.getMessage())
+        elif event in (LogEvent.JOB_ERROR, LogEvent.GROUP_ERROR):
             self._has_failed = True
         elif self._has_failed or getattr(record, "exception", "") == "RuleException":
             return  # the job has said what went wrong; Snakemake would add its command, and that it gives up

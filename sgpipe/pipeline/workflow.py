@@ -16,11 +16,16 @@ from pathlib import Path
 from typing import IO, Any
 from urllib.parse import quote, unquote
 
+from snakemake.logging import logger as snakemake_logger
+from snakemake_interface_executor_plugins.settings import SharedFSUsage
+
 from sgpipe.pipeline import folder
 from sgpipe.pipeline.batches import Batch, make_batches
+from sgpipe.pipeline.failures import FailureReporter
 from sgpipe.pipeline.folder import lock_study
 from sgpipe.pipeline.invocation import Invocation
 from sgpipe.pipeline.orders import Orders, Schedule, SolveJob
+from sgpipe.pipeline.renamed_cases import take_over_runs
 from sgpipe.report import manifest
 from sgpipe.runs.store import Status, Store
 from sgpipe.study import outputs, resources
@@ -49,6 +54,7 @@ def study_workflow(config: Mapping[str, Any], workflow: Any, own_file: str) -> "
     with _without_traceback():
         if path := _config_arguments(workflow).get(_schedule_key(workflow)):
             return StudyWorkflow(Schedule.read(Path(unquote(path))), config, workflow)
+        _require_shared_files(workflow)
         gc.set_threshold(100_000)  # the runs and the jobs all stay, so searching them for garbage finds none
         return PlannedWorkflow(plan_document(_study_document(config, workflow, own_file)), config, workflow)
 
@@ -105,10 +111,10 @@ class StudyWorkflow:
         return self._solve_job(wildcards).order
 
     def memory(self, wildcards: Any, attempt: int) -> int:
-        return self._solve_job(wildcards).megabytes * 2 ** (attempt - 1)
+        return resources.megabytes_to_request(self._solve_job(wildcards).megabytes, attempt)
 
     def minutes(self, wildcards: Any, attempt: int) -> int:
-        return resources.minutes_to_request(self._solve_job(wildcards).seconds) * 4 ** (attempt - 1)
+        return resources.minutes_to_request(resources.minutes(self._solve_job(wildcards).seconds), attempt)
 
     def priority(self, wildcards: Any) -> int:
         """Let long jobs go first."""
@@ -116,10 +122,16 @@ class StudyWorkflow:
 
     def analysis_memory(self, wildcards: Any, threads: int, attempt: int) -> int:
         per_thread = 400 + self.schedule.most_sites // 2000
-        return (1000 + self.schedule.runs // 20 + threads * per_thread) * 2 ** (attempt - 1)
+        return resources.megabytes_to_request(1000 + self.schedule.runs // 20 + threads * per_thread, attempt)
 
     def analysis_minutes(self, wildcards: Any, attempt: int) -> int:
-        return (10 + math.ceil(self.schedule.analysis_seconds / 60)) * 4 ** (attempt - 1)
+        return resources.minutes_to_request(10 + math.ceil(self.schedule.analysis_seconds / 60), attempt)
+
+    def verify_memory(self, wildcards: Any, attempt: int) -> int:
+        return resources.megabytes_to_request(700, attempt)
+
+    def verify_minutes(self, wildcards: Any, attempt: int) -> int:
+        return resources.minutes_to_request(10, attempt)
 
     def print_summary(self) -> None:
         """Print the findings at the end, which only the main process does."""
@@ -148,6 +160,8 @@ class PlannedWorkflow(StudyWorkflow):
         if workflow.is_main_process:
             forced = self._runs_named(workflow.dag_settings.forcerun if workflow.dag_settings else ())
             folder.forget_untrue_markers(self.plan, self.batches, manifest.promised(self.plan.folder), forced)
+            if "--delete-all-output" in sys.argv:  # Snakemake does not tell a workflow
+                _notice(f"--delete-all-output keeps the runs and records; to delete those too, remove {plan.folder}")
 
     def claim(self, wildcards: Any) -> list[str]:
         # As an input, this runs before any job does. `onstart` would not do, since a module's is never called.
@@ -155,15 +169,20 @@ class PlannedWorkflow(StudyWorkflow):
         if self._lock or not workflow.is_main_process or not workflow.executor_plugin or workflow.dryrun:
             return []
         with _without_traceback():
+            _require_shared_files(workflow)  # again, since only now is the executor known
             self._lock = lock_study(self.plan.folder)
             if notice := folder.claim(self.plan, self.plan.folder):
-                print(f"notice: {notice}", file=sys.stderr)
+                _notice(notice)
+            for notice in take_over_runs(self.plan):
+                _notice(notice)
             folder.clear_old_state(self.plan.folder, self.batches)
             self._orders.store()
             self._invocation().write(self.plan.folder)
         if workflow.non_local_exec:
             entry = f"{self._schedule_key}={quote(self._orders.schedule_path)}"
             workflow.config_settings.config_args = [*(workflow.config_settings.config_args or ()), entry]
+        retries = workflow.execution_settings.retries
+        snakemake_logger.addFilter(FailureReporter(snakemake_logger, self.plan.folder, retries))
         starts.info("%s starts", self.plan.name, extra={"study": self})
         return []
 
@@ -213,6 +232,25 @@ def _without_traceback() -> Iterator[None]:
     except (InputError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)
+
+
+def _notice(text: str) -> None:
+    print(f"notice: {text}", file=sys.stderr)
+
+
+def _require_shared_files(workflow: Any) -> None:
+    """Refuse settings under which Snakemake moves files. It does not know of the runs, and would leave them behind."""
+    storage = workflow.storage_settings
+    if storage.default_storage_provider:
+        cause = "--default-storage-provider"
+    elif workflow.non_local_exec and SharedFSUsage.INPUT_OUTPUT not in storage.shared_fs_usage:
+        cause = "an executor or a --shared-fs-usage that shares no input and output"
+    else:
+        return
+    raise InputError(
+        f"a study cannot run with {cause}, since its jobs read and write the results folder directly; "
+        "run it in a folder that all nodes share, and copy the results afterwards"
+    )
 
 
 def _schedule_key(workflow: Any) -> str:

@@ -8,6 +8,8 @@ from sgpipe.runs.spec import RunSpec
 _SECONDS_PER_RUN, _SECONDS_PER_FILE = 0.003, 0.017
 _SECONDS_PER_SITE_SNAPSHOT = 5e-7
 _SAFETY = 10  # a queue kills a job that outlasts its request
+_SNAKEMAKE_MEGABYTES = 300  # of the two Snakemake processes that start a job on its node
+GROWING_RETRIES = 2  # later ones ask for no more, since they serve a run that outlasts the queue's time limit
 
 
 def _ring_sites(spec: RunSpec) -> int:
@@ -46,6 +48,16 @@ def seconds(spec: RunSpec, writes_file: bool = True) -> float:
     return _SECONDS_PER_RUN + (_SECONDS_PER_FILE if writes_file else 0) + (_ring_sites(spec) + 20) * per_site
 
 
-def minutes_to_request(likely_seconds: float) -> int:
-    """Return the time to ask a queue for."""
+def minutes(likely_seconds: float) -> int:
+    """Return a time that is enough on a slow node too."""
     return 2 + math.ceil(_SAFETY * likely_seconds / 60)
+
+
+def minutes_to_request(needed: int, attempt: int) -> int:
+    """Return the time to ask a queue for. Attempts count from 1."""
+    return needed * 4 ** min(attempt - 1, GROWING_RETRIES)
+
+
+def megabytes_to_request(needed: int, attempt: int) -> int:
+    """Return the memory to ask a queue for. Attempts count from 1."""
+    return (needed + _SNAKEMAKE_MEGABYTES) * 2 ** min(attempt - 1, GROWING_RETRIES)

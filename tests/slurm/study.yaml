@@ -1,9 +1,25 @@
-schemes: [tsuchida-two-component]
-spacings: [0.4, 0.2, 0.1]
-length: 64
-t_end: 4
+schemes: [finite-difference]
+baseline: null
+reference: none
+keep: measures
+plugins: height.py
+spacings: [0.5]
+length: 8
+t_end: 1
+snapshots: 3
+time: {step: 0.25, estimate: false}
 cases:
-  kink: {kind: kink, velocity: {from: 0.1, to: 0.3, count: 41}}
-  pulse: {kind: formula, u: "0", u_t: "sech(x)"}
-  # Large enough to be submitted on its own.
-  large: {kind: kink, length: 200000, spacings: 0.2, t_end: 0.2, snapshots: 3, schemes: izergin-korepin}
+  # A flat field that starts at rest is highest at the start, so this changes at a = 0.123.
+  search:
+    kind: formula
+    u: a
+    parameters: {a: [0, 0.1, 0.2]}
+    analyses: height
+    find: {along: a, where: height > 0.123, within: 0.001}
+  # A flat field moves like one pendulum.
+  legs:
+    kind: formula
+    u: "0"
+    force: {damping: 0.5, bias: [0.5, 1.5, 0.5]}
+    analyses: height
+    continue: force.bias

@@ -33,8 +33,8 @@ rule verify:
         "../../environment.yml"
     resources:
         python=sys.executable,
-        mem_mb=lambda wildcards, attempt: 1000 * attempt,
-        runtime=lambda wildcards, attempt: 10 * attempt,
+        mem_mb=study.verify_memory,
+        runtime=study.verify_minutes,
     params:
         order=study.schedule.verify_order,
     shell:
