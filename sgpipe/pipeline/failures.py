@@ -71,7 +71,8 @@ class FailureReporter(logging.Filter):
 
 def _reason(message: str) -> str:
     """Return the queue's reason from an executor's message, on one line."""
-    return " ".join(_WRAPPING.sub("", message).split()).rstrip(".")
+    text = _WRAPPING.sub("", message.replace("\nsbatch: error: ", "; "))
+    return " ".join(text.split()).rstrip(".")
 
 
 def _first_error(logs: list[Path]) -> str | None:

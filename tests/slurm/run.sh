@@ -84,7 +84,7 @@ fails_saying() { if submit "${@:2}"; then return 1; fi; grep -q "$1" said; }
 
 fails_saying "could not be submitted: .*Invalid partition name" study.yaml --default-resources slurm_partition=debgu
 fails_saying "could not be submitted: .*time limit is invalid" long.yaml --resources runtime=61 --set-resources solve:runtime=61
-fails_saying "ran out of memory" long.yaml --set-resources solve:mem_mb=100 --retries 0
+fails_saying "exceeded memory limit" long.yaml --set-resources solve:mem_mb=100 --retries 0
 echo "PASSED: Slurm's reasons are shown."
 
 # The kernel cache is cold, since compiling takes memory too, and no job gets a second try.
