@@ -77,6 +77,17 @@ def test_errors_are_those_at_the_time_named(changes, reference, axis, tolerance)
         assert rows.time_step.values == pytest.approx(rows.spacing.values**2)
 
 
+def test_the_usual_table_on_an_interval():
+    pair = {"kind": "exact", "u": "4*atan(t*sech(x))", "length": 2, "ends": {"value": "exact"}}
+    keys = {"spacings": None, "sites": [20, 40], "t_end": 2, "time": {"step": "spacing^2"}, "error_times": [0.25, 1]}
+    analyse(cases={"pair": pair}, **keys)
+    rows = table("by_time")
+    # From a direct code for the three-point scheme on the segment, with a negligible time error.
+    assert rows.error_max[2:].tolist() == pytest.approx([1.05139e-3, 2.62167e-4], rel=1e-5)
+    assert rows.time_step.tolist() == pytest.approx([0.01, 0.0025] * 2)
+    assert rows.order_l2[[1, 3]].tolist() == pytest.approx([2, 2], abs=0.05)
+
+
 def test_a_step_of_spacing_squared_gives_verlet_order_four():
     time = {"integrator": "verlet", "step": "spacing^2"}
     analyse(schemes="finite-difference-4", spacings=[0.25, 0.125, 0.0625], time=time, snapshots=3)
@@ -200,9 +211,9 @@ def test_mistakes(changes, message):
 
 
 def test_a_latex_column_has_one_style_of_number():
-    frame = pd.DataFrame({"a": [0.00012, 3.5e-5, 200.0, 0.0], "b": [0.5, 1.0, 2.0, np.nan]})
+    frame = pd.DataFrame({"a": [0.00012, 3.5e-9, 200.0, 0.0], "b": [0.5, 1.0, 2.0, np.nan]})
     code = to_latex(frame, Layout([], ["a", "b"], [], {"a": "number", "b": "number"}), {})
-    for row in (r"$1.2 \times 10^{-4}$ & $0.5$", r"$3.5 \times 10^{-5}$ & $1$", r"$2 \times 10^{2}$ & $2$", "$0$ & "):
+    for row in (r"$1.2 \times 10^{-4}$ & $0.5$", r"$3.5 \times 10^{-9}$ & $1$", r"$2 \times 10^{2}$ & $2$", "$0$ & "):
         assert row in code
 
 

@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from decimal import Decimal
 from functools import cache
 from itertools import groupby, pairwise
 from typing import NamedTuple
@@ -129,18 +128,6 @@ def _number(text: str) -> _TypesetCell:
     return _TypesetCell(rf"${mantissa} \times 10^{{{power}}}$", len(mantissa) + mantissa.count("-") + 4.6 + len(power))
 
 
-def _in_one_style(texts: list[str]) -> list[str]:
-    """Give every number of a column a power of ten if any has one. Each keeps its digits, and 0 stays 0."""
-    if not any("e" in text for text in texts):
-        return texts
-    return [text if "e" in text or text in ("", "0", "inf", "-inf") else _with_power(text) for text in texts]
-
-
-def _with_power(text: str) -> str:
-    value = Decimal(text)
-    return f"{value if '.' in text else value.normalize():e}" if value.is_finite() and value else text
-
-
 class _TypesetColumn(NamedTuple):
     name: str
     title: _TypesetCell
@@ -150,10 +137,7 @@ class _TypesetColumn(NamedTuple):
 
 
 def _column(name: str, title: str, texts: list[str], is_text: bool) -> _TypesetColumn:
-    if is_text:
-        cells = [_words(text, _PROSE if name in _LONG_TEXT else _WORDS) for text in texts]
-    else:
-        cells = [_number(text) for text in _in_one_style(texts)]
+    cells = [_words(text, _PROSE if name in _LONG_TEXT else _WORDS) if is_text else _number(text) for text in texts]
     align, width = "l" if is_text else "r", max((cell.width for cell in cells), default=0)
     longest_word = min(_WORDS, max(map(_width, title.split()), default=0))
     head = _words(title, max(width, longest_word), f"[b]{{@{{}}{align}@{{}}}}")
