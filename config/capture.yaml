@@ -22,3 +22,7 @@ cases:
     separation: 20    # a lattice slows the kinks on their way, so the threshold depends on this
     find: {along: velocity, where: outcome == escaped, within: 1e-3}
 analyses: [collision]
+figures:
+  labels: {outcome == escaped: escape}
+  plots:
+    speeds: {x: speed_in, y: speed_out, panels: spacing}    # a window of capture is a gap in its curve

@@ -13,8 +13,8 @@ FIGURES = {
     "work-precision": "Error against the time spent stepping, without compilation, imports, diagnostics or "
     "the error estimate. Times of a few milliseconds are rough, and vary from run to run.",
     "space-time": "The {} over space and time, as a mean over each cell of the picture.",
-    "thresholds": "The changes that `find` found. Each bar is a bracket, and may be smaller than its marker. Changes "
-    "between the same two answers are joined where neighbours have equally many.",
+    "thresholds": "The changes that `find` found. Each bar is a bracket, and may be smaller than its marker. A line "
+    "joins changes between the same two answers. Of windows that open and close, it joins only the last change.",
 }
 ENSEMBLE = "Runs that differ only in their seed are shown as their mean, with its standard error."
 UNDRAWN = "Some values are too large to draw; the tables have them."

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 import seaborn
+from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.colors import Colormap, ListedColormap, LogNorm, Normalize
 
@@ -171,10 +172,7 @@ class Curves(_PanelOfRows):
             elif np.isnan(x[at]).all():  # the sweep does not touch this scheme
                 axes.axhline(y[at][0], gid=name, **self.styles[name]).set_marker("")
             else:
-                marked = self._marked(x[at] + y[at], name)
-                if BRANCH in rows and rows[BRANCH].iloc[at[0]]:
-                    marked = marked[1:]  # it starts at the last leg of the branch before it
-                axes.plot(x[at], y[at], markevery=marked, gid=name, **self.styles[name])
+                axes.plot(x[at], y[at], gid=name, **self.styles[name] | self._markers(x[at] + y[at], name, at))
             self._paint_errors(axes, x[at], y[at], at, self.styles[name]["color"])
         for level in rows[self.y.level].dropna().unique() if self.y.level else ():
             axes.axhline(level, color=GUIDE, linestyle=":", zorder=1)
@@ -183,14 +181,17 @@ class Curves(_PanelOfRows):
             middle = np.sqrt(sizes[0] * sizes[-1]), np.sqrt(line[0] * line[-1])
             axes.annotate(f"{order:g}", middle, (0.4, -0.1), textcoords="offset fontsize", va="top", color="0.35")
 
-    def _marked(self, y: Array, name: str) -> list[int]:
+    def _markers(self, y: Array, name: str, at: Any) -> dict[str, Any]:
         """Choose the points that get a marker. They are staggered, so that curves that coincide can be told apart."""
-        if len(y) <= (_MARKED_LEGS if BRANCH in self.rows else _MARKED_POINTS):
-            return list(range(len(y)))
+        is_branch, known = BRANCH in self.rows, np.flatnonzero(np.isfinite(y))
+        # A later branch starts at the last leg of the one before it.
+        every = list(range(int(is_branch and self.rows[BRANCH].iloc[at[0]] > 0), len(y)))
+        if len(y) <= (_MARKED_LEGS if is_branch else _MARKED_POINTS):
+            return {"markevery": every}
+        if len(known) < 2 or (np.diff(known) > 1).any():  # dashes would hide the gaps, and no line shows a lone point
+            return {"markevery": every, "markersize": 0.6 * rcParams["lines.markersize"], "linewidth": 0.6}
         turn = (list(self.styles).index(name) + 0.5) / len(self.styles)
-        known = np.pad(np.isfinite(y), 1)
-        alone = np.flatnonzero(known[1:-1] & ~known[:-2] & ~known[2:])  # no line would show these
-        return sorted({*((np.arange(4) + turn) / 4 * (len(y) - 1)).round().astype(int).tolist(), *alone.tolist()})
+        return {"markevery": known[((np.arange(4) + turn) / 4 * (len(known) - 1)).round().astype(int)].tolist()}
 
     def _paint_points(self, axes: Axes, x: Array, y: Array, rows: pd.DataFrame, name: str) -> None:
         moves = "t" in rows and "t" not in (self.x.column, self.y.column)

@@ -1,6 +1,7 @@
 """Where an answer changes along a sweep, what `find` has found, and where the two ways of `continue` differ."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -52,11 +53,30 @@ def _course(changes: list[_Change], key: str, most: int) -> str:
     return text
 
 
-def _widest(alike: tuple[_Change, ...]) -> _Change:
-    """Return a change whose bracket holds those of the same change on several lines."""
-    ends = sorted(end for one in alike for end in (one.last, one.first))
-    last, first = (ends[0], ends[-1]) if alike[0].last <= alike[0].first else (ends[-1], ends[0])
-    return alike[0]._replace(last=last, first=first, gap=min(one.gap for one in alike))
+def _merged(courses: list[list[_Change]]) -> list[_Change]:
+    """Return the changes of several lines as those of one, each with a bracket that holds all of theirs."""
+    merged = []
+    for alike in zip(*courses, strict=True):
+        ends = sorted(end for one in alike for end in (one.last, one.first))
+        last, first = (ends[0], ends[-1]) if alike[0].last <= alike[0].first else (ends[-1], ends[0])
+        merged.append(alike[0]._replace(last=last, first=first, gap=min(one.gap for one in alike)))
+    return merged
+
+
+def _alike(found: dict[int, list[_Change]]) -> Iterator[list[int]]:
+    """Yield the groups of lines that can share a clause: they go through the same values, at about the same places."""
+
+    def grouped(numbers: Iterable[int], by: Callable[[list[_Change]], Hashable]) -> Iterable[list[int]]:
+        groups: dict[Hashable, list[int]] = {}
+        for line in numbers:
+            groups.setdefault(by(found[line]), []).append(line)
+        return groups.values()
+
+    has_room = sum(map(len, found.values())) <= _CLAUSES  # for a clause each
+    for group in grouped(found, lambda own: (own[0].was, *(change.value for change in own))):
+        brackets = [sorted((one.last, one.first)) for one in _merged([found[line] for line in group])]
+        overlap = any(max(a[0], b[0]) < min(a[1], b[1]) for a, b in pairwise(brackets))
+        yield from grouped(group, tuple) if has_room or overlap else [group]
 
 
 def _starts(rows: pd.DataFrame, key: str) -> pd.DataFrame:
@@ -88,24 +108,22 @@ def statement(study: ReportedStudy, rows: pd.DataFrame, key: str, label: str) ->
     for line, *change in changes[["line", *_Change._fields]].itertuples(index=False):
         found.setdefault(line, []).append(_Change(*change))
     starts, name = _starts(rows, key), study.label(key)
-    # Lines that go through the same values share a clause, unless there is room for a clause each.
-    courses: dict[Any, list[int]] = {}
-    for line, own in found.items():
-        values = (own[0].was, *(change.value for change in own))
-        courses.setdefault(tuple(own) if len(found) <= _CLAUSES and len(changes) <= 2 else values, []).append(line)
-    groups = sorted(courses.values(), key=len, reverse=True)
-    opening, clauses = f"{label} changes", []
-    if len(groups) > _CLAUSES:  # the commonest course, and the one with the most windows
-        clauses.append(f"{opening} {count(len(changes), 'time')} on {len(found):,} of {count(len(starts), 'line')}")
-        opening, groups = "it changes", [groups[0], max(groups[1:], key=lambda group: len(found[group[0]]))]
-    for group in groups:
-        merged = [_widest(alike) for alike in zip(*(found[line] for line in group), strict=True)]
-        clauses.append(f"{opening} {_course(merged, name, _IN_A_SENTENCE)}{_whose(study, starts, group)}".strip())
+    groups = sorted(_alike(found), key=len, reverse=True)
+    opening, clauses, told = f"{label} changes", [], groups
+    if len(groups) > _CLAUSES:  # the course of most lines, if there is one, and the course with the most windows
+        extent = f"between {name} = {exact(changes[['last', 'first']].min().min())} and "
+        extent += exact(changes[["last", "first"]].max().max())
+        clauses = [f"{opening} {count(len(changes), 'time')} {extent}, on {len(found):,} of {len(starts):,} lines"]
+        usual = groups[:1] if 2 * len(groups[0]) > len(found) else []
+        opening, told = "it goes", [*usual, max(groups[len(usual) :], key=lambda group: len(found[group[0]]))]
+    for group in told:
+        course = _course(_merged([found[line] for line in group]), name, _IN_A_SENTENCE)
+        clauses.append(f"{opening} {course}{_whose(study, starts, group)}".strip())
         opening = ""
     by_scheme = rows[given(rows["value"])].groupby("scheme", sort=False)["value"].agg(["nunique", "first"])
     steady = by_scheme[by_scheme["nunique"] == 1].groupby("first", sort=False).groups
     clauses += [f"it stays {quoted(value)} for {names(map(study.label, own), 4)}" for value, own in steady.items()]
-    is_all_said = len(courses) <= _CLAUSES and all(
+    is_all_said = told == groups and all(
         found[line] == found[group[0]] and len(found[line]) <= _IN_A_SENTENCE for group in groups for line in group
     )
     listed = starts.loc[[] if is_all_said else list(found)].reset_index()
@@ -198,6 +216,7 @@ def of_directions(study: ReportedStudy, rows: pd.DataFrame, label: str, is_numbe
         for line, own in ends.groupby(level=0)
     }
     starts, widest = _starts(pairs, key), pairs.loc[pairs["apart"].where(pairs["differs"], 0).idxmax()].to_dict()
+    alike = [line for line in starts.index if line not in places]
     by_place = pd.Series(places).groupby(pd.Series(places), sort=False).groups
     where = [f"{place}{_whose(study, starts, list(own))}" for place, own in by_place.items()]
 
@@ -207,7 +226,8 @@ def of_directions(study: ReportedStudy, rows: pd.DataFrame, label: str, is_numbe
 
     text = sentence(
         f"The ways up and down differ in {label}{by} at {name} = {names(where)}",
-        both(widest) + _whose(study, starts, [widest["line"]]),
+        both(widest) + (_whose(study, starts, [widest["line"]]) if len(places) > 1 else ""),
+        len(alike) and f"they agree{_whose(study, starts, alike)}",
     )
     details = lines(study, starts.loc[list(places)].reset_index(), lambda row: f"at {name} = {places[row['line']]}")
     return Finding(text, details if len(where) > 1 else ())

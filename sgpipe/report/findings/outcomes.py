@@ -17,8 +17,9 @@ from sgpipe.report.selection import averaged, is_ensemble
 from sgpipe.support.text import count
 
 _LISTED_VALUES = 20  # of more, only the least and the greatest
+_MOST_COUNTS = 12  # a count with more values changes everywhere, like any number
 _LONG_SWEEP = 4  # the least number of values that show a trend
-_DIRECTIONS, _BORDER, _OWN, _VARYING, _CONSTANT = range(5)  # the order of a measure's findings
+_DIRECTIONS, _BORDER, _OWN, _VARYING, _LITTLE_NEW = range(5)  # the order of a measure's findings
 Statement = tuple[list[str], Iterator[str]]  # the clauses of a sentence, and its details
 
 
@@ -44,7 +45,8 @@ def _trend(study: ReportedStudy, rows: pd.DataFrame) -> str:
     if len(steps) and ((steps > 0).all() or (steps < 0).all()):
         return f"it {'rises' if steps.iloc[0] > 0 else 'falls'} with {study.label(key)}"
     places = rows.loc[rows["value"] == rows["value"].max(), key].dropna().unique()
-    return f"it is greatest at {study.label(key)} = {exact(places[0])}" if len(places) == 1 else ""
+    is_peak = len(places) == 1 and rows[key].min() < places[0] < rows[key].max()
+    return f"it is greatest at {study.label(key)} = {exact(places[0])}" if is_peak else ""
 
 
 def _range(study: ReportedStudy, rows: pd.DataFrame, label: str) -> Statement:
@@ -100,14 +102,16 @@ def of_measure(study: ReportedStudy, chosen: SelectedMeasure, case: str) -> Iter
     keys = table.filter(["scheme", "case", *study.plan.swept, "spacing", ASKED_SPACING, "run", "row"])
     has_seeds, is_swept = is_ensemble(study, table), bool(study.coordinates(table))
     # The thresholds have told where a searched column changes, and more closely.
-    searched = [one.condition.column for one in study.searches.get(case, ())[:1] if not one.condition.comparison]
+    conditions = [search.condition for search in study.searches.get(case, ())[:1]]
+    searched = [condition.column for condition in conditions if not condition.comparison]
     told = [column for column in searched if column in table]
     for column, measured in study.tables.measured.items():
         if measured.measure != chosen.measure.name or column in (*searched, *(guide for guide, _ in guided.values())):
             continue
         rows, known = keys.assign(value=table[column]), given(table[column])
-        is_number = measured.kind == "number" or (measured.kind != "word" and has_seeds)
-        varies = rows.loc[known, "value"].nunique() > 1
+        values = rows.loc[known, "value"].nunique()
+        is_number = measured.kind == "number" or (measured.kind != "word" and (has_seeds or values > _MOST_COUNTS))
+        varies = values > 1
         if not known.any() or (varies and not is_number and any(_follows(table[column], table[one]) for one in told)):
             continue
         # A docstring labels a figure, but may not fit into a sentence.
@@ -119,9 +123,11 @@ def of_measure(study: ReportedStudy, chosen: SelectedMeasure, case: str) -> Iter
             clauses += _against_theory(table[column], table.get(guided[column][0]), guided[column][1])
         missing = int((~known).sum())
         text = sentence(*clauses, missing and f"{missing:,} of {count(len(rows), 'run')} {has(missing)} no value")
-        rank = _VARYING if varies else _CONSTANT
+        rank = _VARYING if varies else _LITTLE_NEW
         if varies and not is_number:
             told.append(column)
             rank = _BORDER if is_swept else _VARYING
+        if any(condition.column == column for condition in conditions):
+            rank = _LITTLE_NEW
         ranked.append((rank, Finding(text, details)))
     yield from (finding for _, finding in sorted(ranked, key=lambda item: item[0]))

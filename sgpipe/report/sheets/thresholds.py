@@ -18,10 +18,13 @@ def _curve_numbers(study: ReportedStudy, lines: pd.DataFrame, changes: pd.DataFr
     """Give one number to the changes that a curve may join.
 
     Those are the changes between the same two answers, on neighbouring lines that have equally many of them. Where a
-    window opens or closes, nothing tells which change has become which.
+    window opens or closes, nothing tells which change has become which, so only the one beyond all windows is joined.
     """
     alike = changes.groupby(["line", "below", "above"])
-    kinds = [changes["below"], changes["above"], alike["low"].transform("size"), alike.cumcount()]
+    sizes, from_the_top = alike["low"].transform("size"), alike.cumcount(ascending=False)
+    back = alike.size().reindex(pd.MultiIndex.from_frame(changes[["line", "above", "below"]]), fill_value=0)
+    is_final = (from_the_top == 0) & (sizes > back.to_numpy())
+    kinds = [changes["below"], changes["above"], sizes.where(~is_final, 0), from_the_top]
     across, *others = [*(one.key for one in study.coordinates(changes)), ASKED_SPACING]
     if pd.api.types.is_numeric_dtype(lines[across]) and not is_ensemble(study, changes):
         beside = [key for key in ("scheme", *others, SEED) if key in lines]
@@ -40,7 +43,7 @@ def sheets(study: ReportedStudy) -> Iterator[Sheet]:
         changes = changes.rename(columns={"last": "low", "first": "high", "was": "below", "value": "above"})
         changes = changes.drop(columns=along).assign(threshold=(changes["low"] + changes["high"]) / 2)
         changes = changes.assign(curve=_curve_numbers(study, lines, changes))
-        label = f"{study.label(along)} at which “{study.label(searches[0].where)}” changes"
+        label = f"{study.label(along)} at a change of “{study.label(searches[0].where)}”"
         y = Axis("threshold", study.label("threshold", label), bracket=("low", "high"))
         chart = Chart("thresholds", captions.FIGURES["thresholds"], "", (y,), lines=("below", "above", "curve"))
         yield from over_sweep(study, changes, chart)
