@@ -27,13 +27,17 @@ cases:
   loop:
     kind: kink
     schemes: [tsuchida-two-component, tsuchida-scalar, izergin-korepin, hirota, finite-difference]
-    spacings: [0.2]
+    spacings: [0.1]     # at 0.2, the kink gets too narrow for Tsuchida's lattices
     length: 8
     ends: free
     t_end: 200
+    time: {step: 0.125, estimate: false}
     force:
-      damping: 0.1
-      # A weaker bias would lose the kink at an end. Near 0.3 the way down is chaotic, so the last leg skips that.
-      bias: [{from: 0.3, to: 0.9, step: 0.05}, {from: 0.85, to: 0.45, step: -0.05}, 0]
+      damping: 0.2
+      # Below 0.5 the way down may turn chaotic, so the last leg skips that stretch.
+      bias: [{from: 0.4, to: 1.2, step: 0.05}, {from: 1.15, to: 0.5, step: -0.05}, 0]
     continue: force.bias
 analyses: [voltage]
+figures:
+  plots:
+    loop: {x: voltage, y: force.bias, case: loop}
