@@ -7,7 +7,6 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from sgpipe.support import limits
 from sgpipe.support.errors import InputError, located
 from sgpipe.support.expression import Expr, Node, lift, symbol
 from sgpipe.support.formula import Formula
@@ -42,14 +41,13 @@ def _parsed(text: str, parameters: tuple[str, ...]) -> Formula:
     return Formula(text, [*_VARIABLES, "L", *parameters])
 
 
-def limited(e: Expr, exempt: Node | None = None) -> Expr:
-    """Return the expression, or refuse one that is too large. A part counts each time that it is used."""
+def count_operations(e: Expr, exempt: Node | None = None) -> int:
+    """Count the operations in an expression, but for those of one part. A part counts each time that it is used."""
     operations: dict[Node, int] = {}
     for node in Graph([e]).nodes:
         counts = node.args and node is not exempt
         operations[node] = 1 + sum(operations[argument] for argument, _ in node.args) if counts else 0
-    limits.enforce(operations[e.node], limits.FORCE_OPERATIONS, "operations", "simplify it")
-    return e
+    return operations[e.node]
 
 
 class Force(Model):

@@ -11,12 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sgpipe.continuum.domain import Domain, Mirror
-from sgpipe.continuum.force import FIELDS, Force, limited
+from sgpipe.continuum.force import FIELDS, Force, count_operations
 from sgpipe.continuum.force_aliasing import unresolved_place
 from sgpipe.continuum.lift import Lift
 from sgpipe.continuum.ring import Array, Data
+from sgpipe.support import limits
 from sgpipe.support.derivatives import CORNERS, JUMPS
-from sgpipe.support.errors import InputError, Notice, located
+from sgpipe.support.errors import InputError, Notice
 from sgpipe.support.expression import ARITHMETIC, Expr, Node, Source, apply, source, symbol
 from sgpipe.support.graph import Graph, with_values
 
@@ -158,8 +159,9 @@ class Forcing:
         # These are nodes, so that == tells whether two forces are the same.
         self.terms = {"bias": bias.node, "damping": damping.node, "extra": extra.node}
         u_t = symbol("u_t")
-        with located("force"):
-            self._given = Graph([limited(bias - damping * u_t + extra, force.residual)])
+        self._given = Graph([bias - damping * u_t + extra])  # as the user wrote it
+        size = count_operations(self._given.outputs[0], force.residual)
+        limits.enforce(size, limits.FORCE_OPERATIONS, "operations in a force", "simplify it", ("force",))
         if domain.has_layer:
             damping = damping + symbol("absorption")
         self._damping = Graph([damping])

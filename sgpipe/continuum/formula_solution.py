@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from sgpipe.continuum.domain import Domain
-from sgpipe.continuum.force import Force, limited
+from sgpipe.continuum.force import Force, count_operations
 from sgpipe.continuum.frames import Frame
 from sgpipe.continuum.ring import Array
 from sgpipe.continuum.ring_solution import TAIL_TOLERANCE
@@ -32,7 +32,8 @@ class FormulaSolution:
         self._parameters, self._frame, self._domain = dict(parameters), frame, domain
         values = self._parameters | {"L": domain.length}
         with located("u"):
-            u = limited(with_values(Formula(text, ["x", "t", *values]).expression, values))
+            u = with_values(Formula(text, ["x", "t", *values]).expression, values)
+            limits.enforce(count_operations(u), limits.FORCE_OPERATIONS, "operations", "simplify the formula")
             if any(node.op in JUMPS | CORNERS for node in Graph([u]).nodes):
                 raise InputError("a solution must be smooth, so it cannot hold abs, sign, heaviside, min or max")
         self.fields = {"u": u} | {f"u_{by}": with_values(derivative(u, by), {}) for by in "tx"}

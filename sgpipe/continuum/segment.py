@@ -7,11 +7,12 @@ import numpy as np
 
 from sgpipe.continuum.domain import EXACT, Domain, End, Mirror
 from sgpipe.continuum.end_data import EndCondition, EndData, first_jump, is_smooth
-from sgpipe.continuum.force import Force, limited
+from sgpipe.continuum.force import Force, count_operations
 from sgpipe.continuum.formula_solution import FormulaSolution
 from sgpipe.continuum.lift import Lift, rate
 from sgpipe.continuum.ring import Data
 from sgpipe.continuum.ring_solution import TAIL_TOLERANCE
+from sgpipe.support import limits
 from sgpipe.support.errors import InputError, Mismatch, Notice, located
 from sgpipe.support.expression import Expr, apply, number
 from sgpipe.support.formula import Formula
@@ -51,7 +52,9 @@ class Segment:
         formula = Formula(end.data, ["t", "L", *self._parameters])
         if "e" in formula.names:
             raise InputError("e is a parameter of the case, and has its own meaning here; rename it")
-        return limited(with_values(formula.expression, {**self._parameters, "L": self._domain.length}))
+        given = with_values(formula.expression, {**self._parameters, "L": self._domain.length})
+        limits.enforce(count_operations(given), limits.FORCE_OPERATIONS, "operations", "simplify the formula")
+        return given
 
     # The lift.
 
