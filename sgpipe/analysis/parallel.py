@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 
 import dask
+import dask.multiprocessing
 
 from sgpipe.analysis.measuring import load_measure
 from sgpipe.support.bundled import source_digest
@@ -34,7 +35,8 @@ def _map(function: Function, items: Sequence[Any], parts: int, **options: Any) -
 
 def _map_locally(function: Function, items: Sequence[Any], workers: int) -> list[Any]:
     """Begin in this process, and start others once the pace shows that they will save time."""
-    done = _map(function, items[:1], 1, scheduler="synchronous")  # not timed, since it pays for the imports
+    # Each scheduler is given as a function, since for a name dask would import all of `distributed`.
+    done = _map(function, items[:1], 1, scheduler=dask.get)  # not timed, since it pays for the imports
     start = time.perf_counter()
     while rest := items[len(done) :]:
         spent, sharing = time.perf_counter() - start, min(workers, len(rest))
@@ -43,10 +45,11 @@ def _map_locally(function: Function, items: Sequence[Any], workers: int) -> list
             parts = sharing * _TASKS_PER_WORKER
             try:
                 with dask.config.set({"multiprocessing.context": "fork"}):  # they need import nothing again
-                    return done + _map(function, rest, parts, scheduler="processes", num_workers=sharing, chunksize=1)
+                    options = {"scheduler": dask.multiprocessing.get, "num_workers": sharing, "chunksize": 1}
+                    return done + _map(function, rest, parts, **options)
             except BrokenProcessPool:
                 raise OSError("a worker process was killed; if memory ran out, try fewer --cores") from None
-        done += _map(function, rest[: len(done)], 1, scheduler="synchronous")  # as many again, then look anew
+        done += _map(function, rest[: len(done)], 1, scheduler=dask.get)  # as many again, then look anew
     return done
 
 

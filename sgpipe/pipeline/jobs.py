@@ -11,6 +11,7 @@ import os
 import sys
 import traceback
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from sgpipe.study import outputs
@@ -19,11 +20,15 @@ from sgpipe.support.errors import InputError
 from sgpipe.support.process import hidden
 
 
+def _retire_report(folder: Path) -> None:
+    """Rename the report, so that it does not pass for that of today's study until a new one is written."""
+    with suppress(FileNotFoundError):
+        (folder / outputs.REPORT).replace(folder / outputs.OUTDATED_REPORT)
+
+
 def resolve(order: str, study: str, marker: str) -> None:
     """Write the resolved study, and the marker that says which stored plan belongs to it."""
-    from sgpipe.pipeline.folder import retire_report
-
-    retire_report(Path(study).parent)
+    _retire_report(Path(study).parent)
     files.write_text(Path(study), json.loads(order))
     for old in Path(marker).parent.glob("*"):  # so that undoing an edit counts as a change too
         files.remove(old)
@@ -39,23 +44,21 @@ def solve(order: str, attempt: str = "1", marker: str = "") -> int:
 
 def verify(order: str, output: str) -> None:
     """Check the schemes against mathematics, and write the rows of the table `verification`."""
-    from sgpipe.schemes import registry
-    from sgpipe.verification import checks
+    from sgpipe.verification.remembered import verification_rows
 
     plugins, parameter_sets = json.loads(order)
-    schemes, rows = registry.available(map(Path, plugins)), []
-    for name, values in ((name, values) for name, sets in parameter_sets.items() for values in sets):
-        keys = {"scheme": name, "frame": schemes[name].frame, **{f"scheme.{key}": v for key, v in values.items()}}
-        rows += [keys | check._asdict() for check in checks.verify(schemes[name], values)]
+    rows = []
+    for name, sets in parameter_sets.items():
+        for parameters in sets:
+            rows += verification_rows(name, parameters, [Path(plugin) for plugin in plugins])
     files.write_text(Path(output), json.dumps(rows))
 
 
 def aggregate(study: str, workers: str, scheduler: str, *verifications: str) -> None:
     """Make the tables from the runs."""
     from sgpipe.analysis.aggregate import aggregate
-    from sgpipe.pipeline.folder import retire_report
 
-    retire_report(Path(study).parent)
+    _retire_report(Path(study).parent)
     aggregate(Path(study), [Path(path) for path in verifications], int(workers), scheduler)
 
 
@@ -63,8 +66,12 @@ def figures(study: str, workers: str) -> None:
     """Make the figures and the report from the tables."""
     with hidden("scipy"):  # which it wants for statistics that no figure shows
         import seaborn  # noqa: F401
+    from fontTools.subset import Options
+
     from sgpipe.report.publish import publish
 
+    # A PDF places each glyph itself. Cutting down a font's tables for that would be half the time of a figure.
+    getattr(Options, "_drop_tables_default", []).extend(["GDEF", "GPOS", "GSUB", "MATH"])
     publish(Path(study), int(workers))
     files.remove(Path(study).with_name(outputs.OUTDATED_REPORT))
 
