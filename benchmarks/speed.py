@@ -9,7 +9,7 @@ from benchmarks.common import ONE_THREAD
 
 def main() -> None:
     os.environ.update(ONE_THREAD)  # before numpy is imported
-    from benchmarks import checkpoints, fully_discrete, processes, small_runs, solvers, spectrum
+    from benchmarks import against_release, checkpoints, fully_discrete, processes, small_runs, solvers, spectrum
     from sgpipe.compiler.native import processor
     from sgpipe.runs.run_file import versions
 
@@ -18,6 +18,7 @@ def main() -> None:
         "numpy": solvers.plain_numpy,
         "explicit": solvers.explicit_solvers,
         "forced": solvers.forced_solvers,
+        "release": against_release.gauss,
         "collision": small_runs.collision,
         "noise": small_runs.noise,
         "discrete": fully_discrete.strauss_vazquez,

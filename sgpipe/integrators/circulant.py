@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sgpipe.compiler.layout import LANES
 from sgpipe.continuum.ring import Array
-
-_CHAINS = 4  # recurrences that the compiled loop runs side by side
+from sgpipe.integrators.loops.plans import SHIFTS
 
 
 @dataclass(frozen=True)
@@ -51,23 +51,18 @@ def factor(stencil: Array) -> Factors:
     return Factors(adjugate / scale, int(-(fields - 1) * reach - power), inside, 1 / outside)
 
 
-def work_rows(chains: int) -> int:
-    """Return the number of real rows that this many complex recurrences need, in whole groups."""
-    return 2 * _CHAINS * -(-chains // _CHAINS)
-
-
-def recurrence_table(chains: list[Factors], sites: int, first_row: int, stride: int) -> Array:
-    """Return the table of passes that `run_recurrences` reads."""
-    lines = []
-    for first in range(0, len(chains), _CHAINS):
-        group = chains[first : first + _CHAINS]
-        for direction, all_roots in ((1, [f.forward for f in group]), (-1, [f.backward for f in group])):
-            for index in range(max(map(len, all_roots))):
-                roots = np.zeros(_CHAINS, complex)
-                roots[: len(group)] = [own[index] if index < len(own) else 0 for own in all_roots]
-                decay = max(-np.log(np.abs(roots).max()), 1e-300)
-                depth = min(sites, np.ceil(37 / decay))  # e^−37 is below rounding
-                closure = 1 / (1 - roots**sites)  # the sum over all further laps
-                start = first_row + 2 * first * stride
-                lines.append([start, direction, depth, *roots.view(float), *closure.view(float)])
-    return np.array(lines, float)
+def recurrence_table(factors: list[Factors], rows: Array, sites: int) -> Array:
+    """Return the table that `run_recurrences` reads. Each of the factors acts on the complex rows at its offsets."""
+    passes = [
+        (row, direction, root)
+        for found, own_rows in zip(factors, rows, strict=True)
+        for direction, roots in ((1, found.forward), (-1, found.backward))
+        for root in roots
+        for row in own_rows
+    ]
+    row, direction, root = np.array(passes, complex).reshape(-1, 3).T[..., None]
+    decay = np.maximum(-np.log(np.abs(root)), 1e-300)
+    depth = np.minimum(sites, np.ceil(37 / decay))  # e^−37 is below rounding
+    distances = np.arange(1, LANES + 1)
+    seam = root ** np.where(direction.real > 0, distances, distances[::-1]) / (1 - root**sites)
+    return np.hstack([row.real, direction.real, depth, (root ** np.array(SHIFTS)).view(float), seam.real, seam.imag])

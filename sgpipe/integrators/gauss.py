@@ -15,16 +15,16 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 
 from sgpipe.compiler import native
-from sgpipe.compiler.layout import BLOCK, NEGLIGIBLE, TILE_ROW
+from sgpipe.compiler.layout import LANES, MOST_TERMS, NEGLIGIBLE, TILE_ROW
 from sgpipe.compiler.native import Callback
 from sgpipe.continuum.ring import Array, lagrange_weights
 from sgpipe.integrators import circulant
 from sgpipe.integrators.base import Integrator
-from sgpipe.integrators.loops.plans import SOLVE, GaussPlan
+from sgpipe.integrators.loops.plans import COMBINATION, SOLVE, GaussPlan
 from sgpipe.integrators.system import EPSILON, Breakdown, System
 from sgpipe.schemes.definition.lattice import Circulant
 
-_PAD = 96  # on each side of a row: the widest halo, and what a block may read past the end
+_PAD = 96  # on each side of a row: the widest halo, and what a register may reach past the end
 _STEPS_IN_A_TABLE = 512  # of constants that depend on the time
 
 
@@ -72,27 +72,31 @@ def _aligned_zeros(size: int) -> Array:
 class _Combinations:
     """The table of linear combinations of rows that the compiled loop runs."""
 
-    def __init__(self, first_ring_address: int) -> None:
-        self._ring = first_ring_address
-        self._rows: list[tuple[int, list[int], list[float]]] = []
+    def __init__(self) -> None:
+        self._lines: list[tuple[int, list[tuple[int, float]]]] = []
+
+    def __len__(self) -> int:
+        return len(self._lines)
 
     def add(self, targets: Array, sources: Array, weights: Array) -> int:
-        """Add the combinations target[i] = Σ_j weights[i, j] · source[j], and return the index of the first."""
-        first, addresses = len(self._rows), sources.ravel().tolist()
+        """Add the combinations target[i] = Σ_j weights[i, j] · source[j], and return the index of the first line."""
+        first, addresses = len(self), sources.ravel().tolist()
         for target, row in zip(targets.ravel().tolist(), weights.reshape(targets.size, -1).tolist(), strict=True):
-            self._rows.append((target, [a for a, w in zip(addresses, row, strict=True) if w], [w for w in row if w]))
+            terms = [term for term in zip(addresses, row, strict=True) if term[1]] or [(addresses[0], 0.0)]
+            while len(terms) > MOST_TERMS:  # the next line goes on from the sum so far
+                self._lines.append((target, terms[:MOST_TERMS]))
+                terms = [(target, 1.0), *terms[MOST_TERMS:]]
+            self._lines.append((target, terms))
         return first
 
     def arrays(self) -> tuple[Array, Array]:
         """Return the table and its weights, laid out as loops/gauss.py describes."""
-        head: list[int] = []
-        body: list[int] = []
-        weights = [0.0] * (4 * len(self._rows))
-        for target, sources, factors in self._rows:
-            head += [target, target >= self._ring, len(weights), len(sources)]
-            body += [*sources, *sources, *[source >= self._ring for source in sources]]
-            weights += factors * 3
-        return np.array(head + body, np.int64), np.array(weights)
+        table, weights = np.zeros((len(self) + 1, COMBINATION), np.int64), np.zeros((len(self), COMBINATION))
+        for index, (target, terms) in enumerate(self._lines):
+            sources, factors = zip(*terms, strict=True)
+            table[index, : 2 + len(terms)] = len(terms), target, *sources
+            weights[index, 2 : 2 + len(terms)] = factors
+        return table, weights
 
 
 def _cancellation(jacobian: Circulant) -> float:
@@ -148,13 +152,13 @@ class Gauss(Integrator):
         self._scratch = np.arange(inputs) * TILE_ROW
         self._slopes = (inputs + np.arange(modes * fields).reshape(modes, fields)) * TILE_ROW
         self._first_ring_address = (inputs + modes * fields) * TILE_ROW
-        counts = [fields, modes * fields, (1 + modes) * (inputs - fields), circulant.work_rows(modes // 2 * fields)]
+        counts = [fields, modes * fields, (1 + modes) * (inputs - fields), modes * fields]
         rows = self._first_ring_address + _PAD + np.arange(sum(counts)) * self._stride
         self._state, increments, derived, work = np.split(rows, np.cumsum(counts[:-1]))
         self._increments = increments.reshape(modes, fields)
         self._derived = derived.reshape(1 + modes, inputs - fields)
         # The real and imaginary rows of one recurrence stand side by side.
-        self._work = work[: modes * fields].reshape(-1, fields, 2).swapaxes(1, 2).reshape(modes, fields)
+        self._work = work.reshape(-1, fields, 2).swapaxes(1, 2).reshape(modes, fields)
         self._memory = _aligned_zeros(self._first_ring_address + sum(counts) * self._stride)
 
     def _view(self, addresses: Array) -> Array:
@@ -167,8 +171,9 @@ class Gauss(Integrator):
         """Write the four groups of combinations (stage values, residuals, corrections, end of step) and the plan."""
         system, tableau, mass = self.system, self._tableau, self.system.lattice.mass
         (stages, modes), fields = tableau.to_stages.shape, system.lattice.fields
-        halo = -(-max(self._kernel.reach, (self._power or mass).reach, mass.reach) // 4) * 4  # keeps the rows aligned
-        table, same_field = _Combinations(self._first_ring_address), np.eye(fields)
+        halo = max(self._kernel.reach, (self._power or mass).reach, mass.reach)
+        margin = -(-halo // LANES) * LANES
+        table, same_field = _Combinations(), np.eye(fields)
 
         inputs = np.hstack([np.vstack([self._state, self._increments]), self._derived])
         mixing = np.hstack([np.ones((stages, 1)), tableau.to_stages])
@@ -178,7 +183,7 @@ class Gauss(Integrator):
                 weights[:, index, 1:] = 0
                 first = inputs[0, index] - halo
                 self._memory[first : first + system.sites + 2 * halo] = np.pad(system.profile(row), halo, "wrap")
-        table.add(np.tile(self._scratch, stages), inputs - halo, weights)
+        table.add(np.tile(self._scratch, stages), inputs - margin, weights)
 
         neighbours = self._increments[..., None] + np.arange(-mass.reach, mass.reach + 1)
         integrals = np.einsum("ms,fg->mfsg", self.step * tableau.integral, same_field)
@@ -187,19 +192,20 @@ class Gauss(Integrator):
         residual = table.add(self._work, np.append(self._slopes[:stages], neighbours), weights)
 
         factors = self._factor(mass, jacobian)
-        correction, work_halo = residual + modes * fields, 0
-        for pair, found in zip(self._work.reshape(-1, 2, fields), factors, strict=True):
+        correction, work_halo = len(table), 0
+        pairs = self._work.reshape(-1, 2, fields)
+        for pair, targets, found in zip(pairs, self._slopes.reshape(pairs.shape), factors, strict=True):
             offsets = found.first_offset + np.arange(found.adjugate.shape[2])
             real, imag = found.adjugate.real, found.adjugate.imag
             weights = np.array([[real, -imag], [imag, real]]).swapaxes(1, 2)
-            table.add(np.zeros(2 * fields, int), pair[..., None] + offsets, weights)
+            table.add(targets, pair[..., None] + offsets, weights)
             work_halo = max(work_halo, int(np.abs(offsets).max()))
 
         weights = np.einsum("mn,fg->mfng", np.vstack([tableau.to_end, tableau.predictor]), same_field)
         finish = table.add(np.append(self._scratch[:fields], self._slopes), self._increments, weights)
+        table.add(self._increments, self._slopes, np.eye(modes * fields))
 
-        chains = [found for found in factors for _ in range(fields)]
-        self._roots = circulant.recurrence_table(chains, system.sites, self._work[0, 0], self._stride)
+        self._roots = circulant.recurrence_table(factors, pairs[:, 0], system.sites)
         self._table, self._weights = table.arrays()
         self._callback = Callback(None if system.traced.is_local else self._in_fourier_space)
         plan = GaussPlan(
@@ -211,6 +217,7 @@ class Gauss(Integrator):
             stride=self._stride,
             tile_row=TILE_ROW,
             halo=halo,
+            margin=margin,
             work_halo=work_halo,
             passes=len(self._roots),
             kernel=native.address(self._kernel.function),
@@ -219,18 +226,20 @@ class Gauss(Integrator):
             kernel_row=system.constants_row(self._kernel),
             power_row=system.constants_row(self._power) if self._power else 0,
             slopes=self._slopes[0, 0],
+            ring=self._first_ring_address,
             state=self._state[0],
             increments=self._increments[0, 0],
             work=self._work[0, 0],
             residual=residual,
             correction=correction,
             finish=finish,
+            end=len(table),
         )
         self._plan, self._halo = np.array(plan, np.int64), halo
         self._quadrature = self.step * system.lattice.dx * tableau.weights
         arrays = (self._plan, self._memory, self._table, self._weights, self._roots, system.jumps, self._quadrature)
         self._pointers = [array.ctypes.data for array in arrays]
-        assert work_halo + BLOCK <= _PAD
+        assert work_halo + LANES <= _PAD
 
     def _factor(self, mass: Circulant, jacobian: Circulant) -> list[circulant.Factors]:
         """Factor M − hμJ for each eigenvalue μ. A non-local scheme inverts it in Fourier space instead."""

@@ -7,7 +7,8 @@ from numba import cfunc, njit, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from sgpipe.compiler.layout import BLOCK, LANES, TILE_ROW
+from sgpipe.compiler.layout import MOST_TERMS, TILE_ROW
+from sgpipe.compiler.loops.registers import Register, each_register, element
 
 # Fused multiply-add is the only liberty taken, so NaN and infinity still propagate.
 _OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy"}
@@ -74,25 +75,29 @@ def from_bits(typing: Any, bits: Any) -> Any:
 
 
 @intrinsic
-def combine_block(typing: Any, target: Any, origin: Any, offsets: Any, weights: Any, count: Any) -> Any:
-    """Set target[i] = Σ weights[j] · origin[offsets[j] + i] for BLOCK values of i, with `count` terms.
+def combine_rows(typing: Any, target: Any, origin: Any, offsets: Any, weights: Any, terms: Any, count: Any) -> Any:
+    """Set target[i] = Σ weights[j] · origin[offsets[j] + i] for i below `count`, rounded up to whole registers.
 
-    The sums stay in vector registers while j runs, which a vectoriser does not find by itself.
+    Each number of terms up to MOST_TERMS has a loop of its own, which keeps the weights and addresses in registers.
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        target, origin, offsets, weights, count = arguments
-        vector = ir.VectorType(_DOUBLE, BLOCK)
-        total = cgutils.alloca_once_value(builder, ir.Constant(vector, None))
-        with cgutils.for_range(builder, count) as term:
-            offset, weight = (builder.load(builder.gep(table, [term.index])) for table in (offsets, weights))
-            row = builder.load(builder.bitcast(builder.gep(origin, [offset]), vector.as_pointer()), align=8)
-            product = builder.fmul(_spread(builder, weight, BLOCK), row, flags=["contract"])
-            builder.store(builder.fadd(builder.load(total), product, flags=["contract"]), total)
-        builder.store(builder.load(total), builder.bitcast(target, vector.as_pointer()), align=8)
+        target, origin, offsets, weights, terms, count = arguments
+        done = builder.append_basic_block()
+        cases = builder.switch(terms, done)
+        for number in range(1, MOST_TERMS + 1):
+            cases.add_case(number, case := builder.append_basic_block())
+            builder.position_at_end(case)
+            rows = [builder.gep(origin, [element(builder, offsets, j)]) for j in range(number)]
+            factors = [Register.spread(builder, element(builder, weights, j)) for j in range(number)]
+            with each_register(builder, count) as (i, _):
+                first, *rest = (w * Register.load(builder, row, i) for w, row in zip(factors, rows, strict=True))
+                sum(rest, first).store(target, i)
+            builder.branch(done)
+        builder.position_at_end(done)
         return context.get_dummy_value()
 
-    return types.void(target, origin, offsets, weights, types.int64), generate
+    return types.void(target, origin, offsets, weights, types.int64, types.int64), generate
 
 
 @intrinsic
@@ -100,19 +105,12 @@ def multiply_add_lanes(typing: Any, target: Any, factor: Any, row: Any) -> Any:
     """Add factor · row[i] to target[i] for LANES values of i. On short rows, a vectoriser's checks cost as much."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = ir.VectorType(_DOUBLE, LANES)
-        target, row = (builder.bitcast(pointer, vector.as_pointer()) for pointer in arguments[::2])
-        product = builder.fmul(_spread(builder, arguments[1], LANES), builder.load(row, align=8), flags=["contract"])
-        builder.store(builder.fadd(builder.load(target, align=8), product, flags=["contract"]), target, align=8)
+        target, factor, row = arguments
+        product = Register.spread(builder, factor) * Register.load(builder, row)
+        (Register.load(builder, target) + product).store(target)
         return context.get_dummy_value()
 
     return types.void(target, types.float64, row), generate
-
-
-def _spread(builder: Any, value: Any, width: int) -> Any:
-    """Write the instructions that copy a double to each lane of a vector."""
-    first = builder.insert_element(ir.Constant(ir.VectorType(_DOUBLE, width), None), value, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(ir.IntType(32), width), None))
 
 
 @helper

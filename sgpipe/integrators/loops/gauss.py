@@ -3,12 +3,10 @@
 memory      All rows. First come the scratch rows of one tile (the stage values, then the slopes), and then the rows
             of the whole ring (the state, the increments of the stages, derived inputs, and the work rows in which
             residuals become corrections). The plan has their offsets.
-table       The linear combinations of rows. Each has four integers at the head of the table: the offset of its
-            target, 1 if that is a row of the ring, the place of its terms, and their number n. At that place stand
-            n offsets for the present tile (which the loop fills in), n offsets of the sources at site 0, and n
-            flags that are 1 for a row of the ring.
+table       The linear combinations of rows, a line for each: the number of its terms, the offset of its target,
+            and the offsets of its sources. One more line is left for the loop to write in.
 weights     The factor of each term, at the same place as its offset in `table`.
-roots       The passes of `run_recurrences`.
+roots       The table of `run_recurrences`.
 jumps       What each field gains round the ring.
 quadrature  The weight of each stage in the work of a step.
 constants   The uniform numbers of the kernel, with a row for each stage of each step if they depend on the time.
@@ -19,26 +17,24 @@ from typing import Any
 
 import numpy as np
 
-from sgpipe.compiler.layout import BLOCK, NEGLIGIBLE, TILE, TILE_ROW
-from sgpipe.compiler.loops.primitives import at, call, combine_block, fill_halo, from_bits, helper, to_bits, total
-from sgpipe.integrators.loops.plans import DERIVATIVES_OF_STAGES, SOLVE, GaussPlan
+from sgpipe.compiler.layout import NEGLIGIBLE, TILE, TILE_ROW
+from sgpipe.compiler.loops.primitives import at, call, combine_rows, fill_halo, from_bits, helper, to_bits, total
+from sgpipe.integrators.loops.plans import COMBINATION, DERIVATIVES_OF_STAGES, SOLVE, GaussPlan
 from sgpipe.integrators.loops.recurrences import run_recurrences
 
 _MAX_ITERATIONS = 200
 
 
 @helper
-def _combine(memory: Any, table: Any, weights: Any, first: int, last: int, start: int, count: int) -> None:
-    """Run rows `first` to `last` of the table of linear combinations on one tile."""
+def _combine(plan: Any, memory: Any, table: Any, weights: Any, first: int, last: int, start: int, count: int) -> None:
+    """Run lines `first` to `last` of the table of linear combinations on one tile."""
+    here = at(table, plan.end * COMBINATION)
     for index in range(first, last):
-        entry = at(table, 4 * index)
+        line, factors = at(table, index * COMBINATION), at(weights, index * COMBINATION)
         # Rows of the whole ring move along with the tile; scratch rows stay where they are.
-        target, offsets, factors = (at(memory, entry[0] + entry[1] * start), at(table, entry[2]), at(weights, entry[2]))
-        terms = entry[3]
-        for term in range(terms):
-            offsets[term] = offsets[terms + term] + offsets[2 * terms + term] * start
-        for block in range(0, count, BLOCK):
-            combine_block(at(target, block), at(memory, block), offsets, factors, terms)
+        for place in range(COMBINATION):
+            here[place] = line[place] + (start if line[place] >= plan.ring else 0)
+        combine_rows(at(memory, here[1]), memory, at(here, 2), at(factors, 2), line[0], count)
 
 
 @helper
@@ -55,7 +51,7 @@ def _add(row: Any, change: Any, count: int) -> int:
 @helper
 def _iterate(plan: Any, memory: Any, table: Any, weights: Any, constants: Any, roots: Any) -> float:
     """Do one simplified Newton iteration, and return the size of its update."""
-    sites, stride, padded = plan.sites, plan.stride, (plan.sites + BLOCK - 1) // BLOCK * BLOCK
+    sites, stride = plan.sites, plan.stride
     for row in range(plan.modes * plan.fields):
         fill_halo(at(memory, plan.increments + row * stride), sites, plan.halo, plan.halo, 0.0)
     if plan.fourier and call(plan.fourier, (DERIVATIVES_OF_STAGES,)):
@@ -64,22 +60,23 @@ def _iterate(plan: Any, memory: Any, table: Any, weights: Any, constants: Any, r
         count = min(TILE, sites - start)
         for stage in range(plan.stages):
             first = stage * plan.inputs
-            _combine(memory, table, weights, first, first + plan.inputs, start, count + 2 * plan.halo)
+            _combine(plan, memory, table, weights, first, first + plan.inputs, start, count + 2 * plan.margin)
             slopes = at(memory, plan.slopes + stage * plan.fields * TILE_ROW)
             now = at(constants, stage * plan.kernel_row)
-            call(plan.kernel, (at(memory, plan.halo), plan.tile_row, slopes, plan.tile_row, count, now))
-        _combine(memory, table, weights, plan.residual, plan.correction, start, count)
+            call(plan.kernel, (at(memory, plan.margin), plan.tile_row, slopes, plan.tile_row, count, now))
+        _combine(plan, memory, table, weights, plan.residual, plan.correction, start, count)
     if plan.fourier and call(plan.fourier, (SOLVE,)):
         return np.nan
     run_recurrences(memory, stride, sites, roots, plan.passes)
     for row in range(plan.modes * plan.fields):
-        fill_halo(at(memory, plan.work + row * stride), sites, plan.work_halo, padded - sites + plan.work_halo, 0.0)
+        fill_halo(at(memory, plan.work + row * stride), sites, plan.work_halo, plan.work_halo, 0.0)
     largest = 0
     for start in range(0, sites, TILE):
         count = min(TILE, sites - start)
+        _combine(plan, memory, table, weights, plan.correction, plan.finish, start, count)
         for row in range(plan.modes * plan.fields):
-            _combine(memory, table, weights, plan.correction + row, plan.correction + row + 1, start, count)
-            largest = max(largest, _add(at(memory, plan.increments + row * stride + start), memory, count))
+            increments = at(memory, plan.increments + row * stride + start)
+            largest = max(largest, _add(increments, at(memory, plan.slopes + row * TILE_ROW), count))
     return from_bits(largest)
 
 
@@ -93,8 +90,8 @@ def _work(plan: Any, memory: Any, table: Any, weights: Any, constants: Any, quad
         count = min(TILE, plan.sites - start)
         for stage in range(plan.stages):
             first, now = stage * plan.inputs, at(constants, stage * plan.power_row)
-            _combine(memory, table, weights, first, first + plan.inputs, start, count + 2 * plan.halo)
-            call(plan.power, (at(memory, plan.halo), plan.tile_row, power, plan.tile_row, count, now))
+            _combine(plan, memory, table, weights, first, first + plan.inputs, start, count + 2 * plan.margin)
+            call(plan.power, (at(memory, plan.margin), plan.tile_row, power, plan.tile_row, count, now))
             work += quadrature[stage] * total(power, count)
     return work
 
@@ -102,17 +99,11 @@ def _work(plan: Any, memory: Any, table: Any, weights: Any, constants: Any, quad
 @helper
 def _finish_step(plan: Any, memory: Any, table: Any, weights: Any) -> None:
     """Move the state to the end of the step, and predict the stages of the next."""
-    rows = plan.modes * plan.fields
     for start in range(0, plan.sites, TILE):
         count = min(TILE, plan.sites - start)
-        _combine(memory, table, weights, plan.finish, plan.finish + plan.fields + rows, start, count)
+        _combine(plan, memory, table, weights, plan.finish, plan.end, start, count)
         for field in range(plan.fields):
             _add(at(memory, plan.state + field * plan.stride + start), at(memory, field * TILE_ROW), count)
-        for row in range(rows):
-            increments = at(memory, plan.increments + row * plan.stride + start)
-            predicted = at(memory, plan.slopes + row * TILE_ROW)
-            for i in range(count):
-                increments[i] = predicted[i]
 
 
 def gauss(
@@ -133,8 +124,8 @@ def gauss(
     """Take up to `steps` steps, and return how many. `report` gets the iterations, the last update and the work."""
     n = numbers
     plan = GaussPlan(
-        n[0], n[1], n[2], n[3], n[4], n[5], n[6], n[7], n[8], n[9],
-        n[10], n[11], n[12], n[13], n[14], n[15], n[16], n[17], n[18], n[19], n[20], n[21],
+        n[0], n[1], n[2], n[3], n[4], n[5], n[6], n[7], n[8], n[9], n[10], n[11], n[12],
+        n[13], n[14], n[15], n[16], n[17], n[18], n[19], n[20], n[21], n[22], n[23], n[24],
     )  # fmt: skip
     for step in range(steps):
         for field in range(plan.fields):

@@ -5,7 +5,11 @@ Unlike the other files here, this one does not import numba.
 
 from typing import NamedTuple
 
-RECURRENCE = 19  # numbers in one line of the table of recurrences
+from sgpipe.compiler.layout import LANES, MOST_TERMS
+
+SHIFTS = (1, 2, 4, LANES)  # the powers of its root that a recurrence needs
+RECURRENCE = 3 + 2 * len(SHIFTS) + 2 * LANES  # numbers in one line of the table of recurrences
+COMBINATION = 2 + MOST_TERMS  # and in one line of the table of linear combinations
 DERIVATIVES_OF_STAGES, SOLVE = 0, 1  # what the Gauss loop asks of Python for a non-local scheme
 
 
@@ -20,7 +24,8 @@ class GaussPlan(NamedTuple):
     stride: int  # from one row of the ring to the next
     tile_row: int  # from one scratch row to the next
     halo: int  # sites that are copied to each side of a row, for the kernel
-    work_halo: int  # the same for the adjugate
+    margin: int  # the same in whole registers, which keeps the scratch rows aligned
+    work_halo: int  # the halo for the adjugate
     passes: int  # lines in the table of recurrences
     # Addresses of functions.
     kernel: int
@@ -31,13 +36,15 @@ class GaussPlan(NamedTuple):
     power_row: int
     # Offsets into memory. The stage values and other scratch rows stand at 0.
     slopes: int
+    ring: int  # where the scratch rows end
     state: int
     increments: int
     work: int
-    # First rows in the table of linear combinations. Those of the stage values stand at 0.
+    # First lines in the table of linear combinations. Those of the stage values stand at 0.
     residual: int
     correction: int
     finish: int
+    end: int
 
 
 # The places in the plan of a fully discrete scheme.

@@ -1,63 +1,103 @@
-"""First-order complex recurrences around the ring, four at a time to hide their latency."""
+"""First-order complex recurrences around the ring, x_n = b_n + r · x_{n∓1}, a register of sites at a time.
+
+Site by site, each value would wait for the one before. With z the shift by one site,
+
+    1 / (1 − rz) = (1 + rz) (1 + r²z²) (1 + r⁴z⁴) / (1 − r⁸z⁸),
+
+so three shifted sums leave a recurrence that only links whole registers of eight.
+"""
 
 from typing import Any
 
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from sgpipe.compiler.layout import LANES
 from sgpipe.compiler.loops.primitives import at, helper
-from sgpipe.integrators.loops.plans import RECURRENCE
+from sgpipe.compiler.loops.registers import Register, Variable, each_register, element
+from sgpipe.integrators.loops.plans import RECURRENCE, SHIFTS
 
 # Keeps a decaying tail out of the subnormal numbers, on which many processors are very slow.
 _BIAS = 1e-100
+_POWERS = 3  # the places in a line of the table
+_SEAM = _POWERS + 2 * len(SHIFTS)
 
-Pair = tuple[float, float]
-
-
-@helper
-def _link(row: Any, stride: int, n: int, root: Pair, x: Pair) -> Pair:
-    real = (row[n] + _BIAS - root[1] * x[1]) + root[0] * x[0]
-    return real, (row[n + stride] + _BIAS + root[1] * x[0]) + root[0] * x[1]
-
-
-@helper
-def _link_and_store(row: Any, stride: int, n: int, root: Pair, x: Pair) -> Pair:
-    x = _link(row, stride, n, root, x)
-    row[n], row[n + stride] = x
-    return x
-
-
-@helper
-def _times(factor: Any, x: Pair) -> Pair:
-    return factor[0] * x[0] - factor[1] * x[1], factor[0] * x[1] + factor[1] * x[0]
+Complex = list[Register]  # the real and the imaginary part
 
 
 @helper
 def run_recurrences(memory: Any, stride: int, sites: int, table: Any, count: int) -> None:
-    """Solve x_n = b_n + root · x_{n∓1} in place, in `count` passes over four complex rows each.
+    """Solve `count` recurrences in place. Each may spoil LANES cells beyond the ends of its row.
 
-    A complex row is two real rows, `stride` apart. Each line of `table` describes one pass:
+    A complex row is two real rows, `stride` apart. Each line of `table` describes one recurrence:
 
-        0       the offset in `memory` of its first row
+        0       the offset of its row in `memory`
         1       its direction, +1 or −1
-        2       its depth: the number of sites over which the roots decay below rounding
-        3–10    the four roots, as real and imaginary parts
-        11–18   for each root 1 / (1 − root^N), which sums the further laps of the ring
+        2       its depth: the number of sites over which the root r decays below rounding
+        3–10    r, r², r⁴ and r⁸, as real and imaginary parts
+        11–26   what the first register gains from a 1 at the last site, over all laps of the ring: the real parts,
+                and then the imaginary ones
     """
     for index in range(count):
-        entry = at(table, index * RECURRENCE)
-        direction, depth = int(entry[1]), int(entry[2])
-        first = at(memory, int(entry[0]) + (0 if direction > 0 else sites - 1))
-        rows = first, at(first, 2 * stride), at(first, 4 * stride), at(first, 6 * stride)
-        roots = (entry[3], entry[4]), (entry[5], entry[6]), (entry[7], entry[8]), (entry[9], entry[10])
-        a = b = c = d = (0.0, 0.0)
-        # The value that enters across the seam, from as many sites as can still be felt there.
-        for i in range(sites - depth, sites):
-            a = _link(rows[0], stride, i * direction, roots[0], a)
-            b = _link(rows[1], stride, i * direction, roots[1], b)
-            c = _link(rows[2], stride, i * direction, roots[2], c)
-            d = _link(rows[3], stride, i * direction, roots[3], d)
-        a, b = _times(at(entry, 11), a), _times(at(entry, 13), b)
-        c, d = _times(at(entry, 15), c), _times(at(entry, 17), d)
-        for i in range(sites):
-            a = _link_and_store(rows[0], stride, i * direction, roots[0], a)
-            b = _link_and_store(rows[1], stride, i * direction, roots[1], b)
-            c = _link_and_store(rows[2], stride, i * direction, roots[2], c)
-            d = _link_and_store(rows[3], stride, i * direction, roots[3], d)
+        line = at(table, index * RECURRENCE)
+        real = at(memory, int(line[0]))
+        _recurrence(real, at(real, stride), sites, line, line[1] > 0, int(line[2]))
+
+
+@intrinsic
+def _recurrence(typing: Any, real: Any, imaginary: Any, sites: Any, line: Any, is_forward: Any, depth: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        *rows, sites, line, is_forward, depth = arguments
+        with builder.if_else(is_forward) as branches:
+            for direction, branch in zip((1, -1), branches, strict=True):
+                with branch:
+                    _write_recurrence(builder, rows, sites, line, direction, depth)
+        return context.get_dummy_value()
+
+    return types.void(real, imaginary, types.int64, line, types.boolean, types.int64), generate
+
+
+def _write_recurrence(builder: Any, rows: list[Any], sites: Any, line: Any, direction: int, depth: Any) -> None:
+    """Write one lap into which nothing enters, and then add what its last value carries across the seam."""
+    zero, bias = Register.constant(builder, 0.0), Register.constant(builder, _BIAS)
+    numbers = [Register.spread(builder, element(builder, line, place)) for place in range(_POWERS, _SEAM)]
+    powers = {shift: numbers[2 * i : 2 * i + 2] for i, shift in enumerate(SHIFTS)}
+
+    def register_at(distance: Any) -> list[Any]:
+        first = distance if direction > 0 else builder.sub(builder.sub(sites, sites.type(LANES)), distance)
+        return [cgutils.gep(builder, row, first) for row in rows]
+
+    before = {shift: [Variable(zero), Variable(zero)] for shift in SHIFTS}  # of each sum, in the register before
+    with each_register(builder, sites) as (distance, _):
+        x = [Register.load(builder, place) + bias for place in register_at(distance)]
+        for shift in SHIFTS[:-1]:
+            moved = [part.shifted(direction * shift, old.get()) for part, old in zip(x, before[shift], strict=True)]
+            _assign(before[shift], x)
+            x = _add_product(x, powers[shift], moved)
+        x = _add_product(x, powers[LANES], [old.get() for old in before[LANES]])
+        _assign(before[LANES], x)
+        _store(register_at(distance), x)
+
+    last_site = builder.sub(sites, sites.type(1)) if direction > 0 else 0
+    last = [Register.spread(builder, element(builder, row, last_site)) for row in rows]
+    seam = [Register.load(builder, line, place) for place in (_SEAM, _SEAM + LANES)]
+    carried = [Variable(part) for part in _add_product([zero, zero], seam, last)]
+    with each_register(builder, depth) as (distance, _):
+        places, gain = register_at(distance), [part.get() for part in carried]
+        _store(places, [Register.load(builder, place) + part for place, part in zip(places, gain, strict=True)])
+        _assign(carried, _add_product([zero, zero], powers[LANES], gain))
+
+
+def _add_product(x: Complex, a: Complex, b: Complex) -> Complex:
+    return [x[0] + a[0] * b[0] - a[1] * b[1], x[1] + a[1] * b[0] + a[0] * b[1]]
+
+
+def _assign(variables: list[Variable], x: Complex) -> None:
+    for variable, part in zip(variables, x, strict=True):
+        variable.set(part)
+
+
+def _store(places: list[Any], x: Complex) -> None:
+    for place, part in zip(places, x, strict=True):
+        part.store(place)
