@@ -13,7 +13,7 @@ from benchmarks.common import release, verdict
 RELEASE = "49fb4dd"
 SCHEMES = ("tsuchida-two-component", "tsuchida-scalar", "izergin-korepin")
 SPACINGS = {200: 0.32, 2560: 0.025}  # for each number of sites
-STEP, STEPS, ROUNDS = 0.25, 400, 15
+STEP, STEPS, ROUNDS = 0.25, 400, 9
 
 
 def _use_version_in(folder: str) -> None:

@@ -73,29 +73,34 @@ class _Combinations:
     """The table of linear combinations of rows that the compiled loop runs."""
 
     def __init__(self) -> None:
-        self._lines: list[tuple[int, list[tuple[int, float]]]] = []
+        self._lines: list[tuple[list[int], list[tuple[int, float, float]]]] = []
 
     def __len__(self) -> int:
         return len(self._lines)
 
     def add(self, targets: Array, sources: Array, weights: Array) -> int:
-        """Add the combinations target[i] = Σ_j weights[i, j] · source[j], and return the index of the first line."""
+        """Add target[i, f] = Σ_j weights[i, f, j] · source[j], and return the index of the first line.
+
+        Each even i shares its lines with the next, or with itself if it is the last.
+        """
         first, addresses = len(self), sources.ravel().tolist()
-        for target, row in zip(targets.ravel().tolist(), weights.reshape(targets.size, -1).tolist(), strict=True):
-            terms = [term for term in zip(addresses, row, strict=True) if term[1]] or [(addresses[0], 0.0)]
-            while len(terms) > MOST_TERMS:  # the next line goes on from the sum so far
-                self._lines.append((target, terms[:MOST_TERMS]))
-                terms = [(target, 1.0), *terms[MOST_TERMS:]]
-            self._lines.append((target, terms))
+        weights = weights.reshape(*targets.shape, -1)
+        for i in range(0, len(targets), 2):
+            both = [i, min(i + 1, len(targets) - 1)]
+            for pair, one, other in zip(targets[both].T.tolist(), *weights[both].tolist(), strict=True):
+                terms = [term for term in zip(addresses, one, other, strict=True) if term[1] or term[2]]
+                while len(terms) > MOST_TERMS:  # the next line goes on from the sums so far
+                    self._lines.append((pair, terms[:MOST_TERMS]))
+                    terms = [(pair[0], 1.0, 0.0), (pair[1], 0.0, 1.0), *terms[MOST_TERMS:]]
+                self._lines.append((pair, terms or [(addresses[0], 0.0, 0.0)]))
         return first
 
     def arrays(self) -> tuple[Array, Array]:
         """Return the table and its weights, laid out as loops/gauss.py describes."""
-        table, weights = np.zeros((len(self) + 1, COMBINATION), np.int64), np.zeros((len(self), COMBINATION))
-        for index, (target, terms) in enumerate(self._lines):
-            sources, factors = zip(*terms, strict=True)
-            table[index, : 2 + len(terms)] = len(terms), target, *sources
-            weights[index, 2 : 2 + len(terms)] = factors
+        table, weights = np.zeros((len(self) + 1, COMBINATION), np.int64), np.zeros((len(self), MOST_TERMS, 2))
+        for index, (targets, terms) in enumerate(self._lines):
+            table[index, : 3 + len(terms)] = len(terms), *targets, *(term[0] for term in terms)
+            weights[index, : len(terms)] = [term[1:] for term in terms]
         return table, weights
 
 
@@ -149,9 +154,9 @@ class Gauss(Integrator):
         fields, inputs = self.system.lattice.fields, len(self._kernel.rows)
         modes = self._tableau.to_stages.shape[1]
         self._stride = -(-(self.system.sites + 2 * _PAD) // 512) * 512 + 72  # rows share no cache sets
-        self._scratch = np.arange(inputs) * TILE_ROW
-        self._slopes = (inputs + np.arange(modes * fields).reshape(modes, fields)) * TILE_ROW
-        self._first_ring_address = (inputs + modes * fields) * TILE_ROW
+        self._scratch = np.arange(2 * inputs).reshape(2, inputs) * TILE_ROW
+        self._slopes = (2 * inputs + np.arange(modes * fields).reshape(modes, fields)) * TILE_ROW
+        self._first_ring_address = (2 * inputs + modes * fields) * TILE_ROW
         counts = [fields, modes * fields, (1 + modes) * (inputs - fields), modes * fields]
         rows = self._first_ring_address + _PAD + np.arange(sum(counts)) * self._stride
         self._state, increments, derived, work = np.split(rows, np.cumsum(counts[:-1]))
@@ -177,13 +182,13 @@ class Gauss(Integrator):
 
         inputs = np.hstack([np.vstack([self._state, self._increments]), self._derived])
         mixing = np.hstack([np.ones((stages, 1)), tableau.to_stages])
-        weights = np.einsum("sm,ij->simj", mixing, np.eye(len(self._scratch)))
+        weights = np.einsum("sm,ij->simj", mixing, np.eye(len(self._kernel.rows)))
         for index, row in enumerate(self._kernel.rows):
             if row.profile >= 0:  # the same at every stage
                 weights[:, index, 1:] = 0
                 first = inputs[0, index] - halo
                 self._memory[first : first + system.sites + 2 * halo] = np.pad(system.profile(row), halo, "wrap")
-        table.add(np.tile(self._scratch, stages), inputs - margin, weights)
+        table.add(self._scratch[np.arange(stages) % 2], inputs - margin, weights)
 
         neighbours = self._increments[..., None] + np.arange(-mass.reach, mass.reach + 1)
         integrals = np.einsum("ms,fg->mfsg", self.step * tableau.integral, same_field)
@@ -201,8 +206,8 @@ class Gauss(Integrator):
             table.add(targets, pair[..., None] + offsets, weights)
             work_halo = max(work_halo, int(np.abs(offsets).max()))
 
-        weights = np.einsum("mn,fg->mfng", np.vstack([tableau.to_end, tableau.predictor]), same_field)
-        finish = table.add(np.append(self._scratch[:fields], self._slopes), self._increments, weights)
+        weights = np.einsum("mn,fg->mfng", np.vstack([tableau.predictor, tableau.to_end]), same_field)
+        finish = table.add(np.vstack([self._slopes, self._scratch[0, :fields]]), self._increments, weights)
         table.add(self._increments, self._slopes, np.eye(modes * fields))
 
         self._roots = circulant.recurrence_table(factors, pairs[:, 0], system.sites)
@@ -211,7 +216,7 @@ class Gauss(Integrator):
         plan = GaussPlan(
             sites=system.sites,
             fields=fields,
-            inputs=len(self._scratch),
+            inputs=len(self._kernel.rows),
             stages=stages,
             modes=modes,
             stride=self._stride,

@@ -75,29 +75,32 @@ def from_bits(typing: Any, bits: Any) -> Any:
 
 
 @intrinsic
-def combine_rows(typing: Any, target: Any, origin: Any, offsets: Any, weights: Any, terms: Any, count: Any) -> Any:
-    """Set target[i] = Σ weights[j] · origin[offsets[j] + i] for i below `count`, rounded up to whole registers.
+def combine_rows(typing: Any, origin: Any, offsets: Any, weights: Any, terms: Any, count: Any) -> Any:
+    """Write two linear combinations of the same rows, on `count` sites rounded up to whole registers.
 
+    `offsets` leads from `origin` to the two targets and then to the rows, and each row has two weights.
     Each number of terms up to MOST_TERMS has a loop of its own, which keeps the weights and addresses in registers.
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        target, origin, offsets, weights, terms, count = arguments
+        origin, offsets, weights, terms, count = arguments
         done = builder.append_basic_block()
         cases = builder.switch(terms, done)
         for number in range(1, MOST_TERMS + 1):
             cases.add_case(number, case := builder.append_basic_block())
             builder.position_at_end(case)
-            rows = [builder.gep(origin, [element(builder, offsets, j)]) for j in range(number)]
-            factors = [Register.spread(builder, element(builder, weights, j)) for j in range(number)]
+            rows = [builder.gep(origin, [element(builder, offsets, j)]) for j in range(2 + number)]
+            factors = [Register.spread(builder, element(builder, weights, j)) for j in range(2 * number)]
             with each_register(builder, count) as (i, _):
-                first, *rest = (w * Register.load(builder, row, i) for w, row in zip(factors, rows, strict=True))
-                sum(rest, first).store(target, i)
+                values = [Register.load(builder, row, i) for row in rows[2:]]
+                for which, target in enumerate(rows[:2]):
+                    first, *rest = (w * value for w, value in zip(factors[which::2], values, strict=True))
+                    sum(rest, first).store(target, i)
             builder.branch(done)
         builder.position_at_end(done)
         return context.get_dummy_value()
 
-    return types.void(target, origin, offsets, weights, types.int64, types.int64), generate
+    return types.void(origin, offsets, weights, types.int64, types.int64), generate
 
 
 @intrinsic

@@ -1,11 +1,12 @@
 """The Gauss steps. gauss.py in the folder above explains the method, and writes what these functions read.
 
-memory      All rows. First come the scratch rows of one tile (the stage values, then the slopes), and then the rows
+memory      All rows. First come the scratch rows of one tile (the values of two stages, then the slopes), and then the rows
             of the whole ring (the state, the increments of the stages, derived inputs, and the work rows in which
             residuals become corrections). The plan has their offsets.
-table       The linear combinations of rows, a line for each: the number of its terms, the offset of its target,
-            and the offsets of its sources. One more line is left for the loop to write in.
-weights     The factor of each term, at the same place as its offset in `table`.
+table       The linear combinations of rows. A line has two that share their sources, which halves the loads:
+            the number of sources, the offsets of the two targets, and the offsets of the sources.
+            One more line is left for the loop to write in.
+weights     For each line of `table`, the two factors of each source.
 roots       The table of `run_recurrences`.
 jumps       What each field gains round the ring.
 quadrature  The weight of each stage in the work of a step.
@@ -17,7 +18,7 @@ from typing import Any
 
 import numpy as np
 
-from sgpipe.compiler.layout import NEGLIGIBLE, TILE, TILE_ROW
+from sgpipe.compiler.layout import MOST_TERMS, NEGLIGIBLE, TILE, TILE_ROW
 from sgpipe.compiler.loops.primitives import at, call, combine_rows, fill_halo, from_bits, helper, to_bits, total
 from sgpipe.integrators.loops.plans import COMBINATION, DERIVATIVES_OF_STAGES, SOLVE, GaussPlan
 from sgpipe.integrators.loops.recurrences import run_recurrences
@@ -30,11 +31,20 @@ def _combine(plan: Any, memory: Any, table: Any, weights: Any, first: int, last:
     """Run lines `first` to `last` of the table of linear combinations on one tile."""
     here = at(table, plan.end * COMBINATION)
     for index in range(first, last):
-        line, factors = at(table, index * COMBINATION), at(weights, index * COMBINATION)
+        line, factors = at(table, index * COMBINATION), at(weights, index * 2 * MOST_TERMS)
         # Rows of the whole ring move along with the tile; scratch rows stay where they are.
         for place in range(COMBINATION):
             here[place] = line[place] + (start if line[place] >= plan.ring else 0)
-        combine_rows(at(memory, here[1]), memory, at(here, 2), at(factors, 2), line[0], count)
+        combine_rows(memory, at(here, 1), factors, line[0], count)
+
+
+@helper
+def _stage_values(plan: Any, memory: Any, table: Any, weights: Any, stage: int, start: int, count: int) -> Any:
+    """Return a kernel's input for a stage on one tile. An even stage is computed together with the next."""
+    if stage % 2 == 0:
+        first = stage // 2 * plan.inputs
+        _combine(plan, memory, table, weights, first, first + plan.inputs, start, count + 2 * plan.margin)
+    return at(memory, stage % 2 * plan.inputs * TILE_ROW + plan.margin)
 
 
 @helper
@@ -59,11 +69,10 @@ def _iterate(plan: Any, memory: Any, table: Any, weights: Any, constants: Any, r
     for start in range(0, sites, TILE):
         count = min(TILE, sites - start)
         for stage in range(plan.stages):
-            first = stage * plan.inputs
-            _combine(plan, memory, table, weights, first, first + plan.inputs, start, count + 2 * plan.margin)
+            values = _stage_values(plan, memory, table, weights, stage, start, count)
             slopes = at(memory, plan.slopes + stage * plan.fields * TILE_ROW)
             now = at(constants, stage * plan.kernel_row)
-            call(plan.kernel, (at(memory, plan.margin), plan.tile_row, slopes, plan.tile_row, count, now))
+            call(plan.kernel, (values, plan.tile_row, slopes, plan.tile_row, count, now))
         _combine(plan, memory, table, weights, plan.residual, plan.correction, start, count)
     if plan.fourier and call(plan.fourier, (SOLVE,)):
         return np.nan
@@ -89,9 +98,9 @@ def _work(plan: Any, memory: Any, table: Any, weights: Any, constants: Any, quad
     for start in range(0, plan.sites, TILE):
         count = min(TILE, plan.sites - start)
         for stage in range(plan.stages):
-            first, now = stage * plan.inputs, at(constants, stage * plan.power_row)
-            _combine(plan, memory, table, weights, first, first + plan.inputs, start, count + 2 * plan.margin)
-            call(plan.power, (at(memory, plan.margin), plan.tile_row, power, plan.tile_row, count, now))
+            values = _stage_values(plan, memory, table, weights, stage, start, count)
+            now = at(constants, stage * plan.power_row)
+            call(plan.power, (values, plan.tile_row, power, plan.tile_row, count, now))
             work += quadrature[stage] * total(power, count)
     return work
 

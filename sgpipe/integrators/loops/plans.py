@@ -9,7 +9,7 @@ from sgpipe.compiler.layout import LANES, MOST_TERMS
 
 SHIFTS = (1, 2, 4, LANES)  # the powers of its root that a recurrence needs
 RECURRENCE = 3 + 2 * len(SHIFTS) + 2 * LANES  # numbers in one line of the table of recurrences
-COMBINATION = 2 + MOST_TERMS  # and in one line of the table of linear combinations
+COMBINATION = 3 + MOST_TERMS  # and in one line of the table of linear combinations
 DERIVATIVES_OF_STAGES, SOLVE = 0, 1  # what the Gauss loop asks of Python for a non-local scheme
 
 
