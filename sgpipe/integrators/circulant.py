@@ -3,6 +3,9 @@
 With z the shift to the right neighbour, the stencil is a matrix P(z) of polynomials, and its inverse
 is adj P / det P. The adjugate is another short stencil. Each root of the determinant gives a
 first-order recurrence, run in the direction in which it decays.
+
+The recurrences cost the most. Where the second of two equations holds the second field at one site only, as with
+v′ = F(u), that field is eliminated first, and they run on one row in place of two.
 """
 
 from dataclasses import dataclass
@@ -22,6 +25,8 @@ class Factors:
     first_offset: int
     forward: Array  # x_n = b_n + root · x_{n−1}
     backward: Array  # x_n = b_n + root · x_{n+1}
+    # By offset, the multiples of the second row to add to the first, which is then the only one with recurrences.
+    elimination: Array | None = None
 
 
 def _minor(matrix: Array, row: int, column: int) -> Array:
@@ -48,7 +53,13 @@ def factor(stencil: Array) -> Factors:
     # det = scale · z^power · Π(1 − inside/z) · Π(1 − z/outside)
     scale = determinant[present[-1]] * np.prod(-outside)
     power = present[0] - fields * reach + len(inside)
-    return Factors(adjugate / scale, int(-(fields - 1) * reach - power), inside, 1 / outside)
+    adjugate, elimination, pivot = adjugate / scale, None, stencil[-1, -1, reach]
+    # A small pivot would magnify rounding.
+    if fields == 2 and power == 0 and np.count_nonzero(stencil[1, 1]) == 1 and abs(pivot) > 0.5:
+        elimination = -stencil[0, 1] / pivot
+        adjugate[:, 1] = 0
+        adjugate[1, 1, reach] = 1 / pivot
+    return Factors(adjugate, int(-(fields - 1) * reach - power), inside, 1 / outside, elimination)
 
 
 def recurrence_table(factors: list[Factors], rows: Array, sites: int) -> Array:
@@ -58,7 +69,7 @@ def recurrence_table(factors: list[Factors], rows: Array, sites: int) -> Array:
         for found, own_rows in zip(factors, rows, strict=True)
         for direction, roots in ((1, found.forward), (-1, found.backward))
         for root in roots
-        for row in own_rows
+        for row in (own_rows if found.elimination is None else own_rows[:1])
     ]
     row, direction, root = np.array(passes, complex).reshape(-1, 3).T[..., None]
     decay = np.maximum(-np.log(np.abs(root)), 1e-300)

@@ -97,11 +97,17 @@ class _Combinations:
 
     def arrays(self) -> tuple[Array, Array]:
         """Return the table and its weights, laid out as loops/gauss.py describes."""
-        table, weights = np.zeros((len(self) + 1, COMBINATION), np.int64), np.zeros((len(self), MOST_TERMS, 2))
+        table, weights = np.zeros((len(self) + 1, COMBINATION), np.int64), np.zeros((len(self), 2, MOST_TERMS))
         for index, (targets, terms) in enumerate(self._lines):
-            table[index, : 3 + len(terms)] = len(terms), *targets, *(term[0] for term in terms)
-            weights[index, : len(terms)] = [term[1:] for term in terms]
-        return table, weights
+            sources, one, other = zip(*terms, strict=True)
+            table[index, : 3 + len(terms)] = len(terms), *targets, *sources
+            weights[index, :, : len(terms)] = one, other
+        return table, weights.swapaxes(1, 2).copy()
+
+
+def _on_real_parts(stencil: Array) -> Array:
+    """Return the weights with which a complex stencil acts on rows of real parts and rows of imaginary parts."""
+    return np.array([[stencil.real, -stencil.imag], [stencil.imag, stencil.real]]).swapaxes(1, 2)
 
 
 def _cancellation(jacobian: Circulant) -> float:
@@ -173,7 +179,7 @@ class Gauss(Integrator):
         return rows[:, _PAD : _PAD + self.system.sites]
 
     def _write_tables(self, jacobian: Circulant) -> None:
-        """Write the four groups of combinations (stage values, residuals, corrections, end of step) and the plan."""
+        """Write the combinations (stage values, residuals, eliminations, corrections, end of step) and the plan."""
         system, tableau, mass = self.system, self._tableau, self.system.lattice.mass
         (stages, modes), fields = tableau.to_stages.shape, system.lattice.fields
         halo = max(self._kernel.reach, (self._power or mass).reach, mass.reach)
@@ -197,13 +203,17 @@ class Gauss(Integrator):
         residual = table.add(self._work, np.append(self._slopes[:stages], neighbours), weights)
 
         factors = self._factor(mass, jacobian)
+        pairs, elimination = self._work.reshape(-1, 2, fields), len(table)
+        for pair, found in zip(pairs, factors, strict=True):
+            if found.elimination is not None:
+                offsets = found.first_offset + np.arange(len(found.elimination))
+                stencil = np.array([[offsets == 0, found.elimination]])
+                table.add(pair[:, :1], pair[..., None] + offsets, _on_real_parts(stencil))
+
         correction, work_halo = len(table), 0
-        pairs = self._work.reshape(-1, 2, fields)
         for pair, targets, found in zip(pairs, self._slopes.reshape(pairs.shape), factors, strict=True):
             offsets = found.first_offset + np.arange(found.adjugate.shape[2])
-            real, imag = found.adjugate.real, found.adjugate.imag
-            weights = np.array([[real, -imag], [imag, real]]).swapaxes(1, 2)
-            table.add(targets, pair[..., None] + offsets, weights)
+            table.add(targets, pair[..., None] + offsets, _on_real_parts(found.adjugate))
             work_halo = max(work_halo, int(np.abs(offsets).max()))
 
         weights = np.einsum("mn,fg->mfng", np.vstack([tableau.predictor, tableau.to_end]), same_field)
@@ -236,6 +246,7 @@ class Gauss(Integrator):
             increments=self._increments[0, 0],
             work=self._work[0, 0],
             residual=residual,
+            elimination=elimination,
             correction=correction,
             finish=finish,
             end=len(table),

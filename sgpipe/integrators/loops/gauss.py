@@ -48,6 +48,13 @@ def _stage_values(plan: Any, memory: Any, table: Any, weights: Any, stage: int, 
 
 
 @helper
+def _fill_halos(plan: Any, memory: Any, first_row: int, width: int) -> None:
+    """Continue the increments, or the work rows, around the ring."""
+    for row in range(plan.modes * plan.fields):
+        fill_halo(at(memory, first_row + row * plan.stride), plan.sites, width, width, 0.0)
+
+
+@helper
 def _add(row: Any, change: Any, count: int) -> int:
     """Add a change to a row, and return the bits of its largest size. Those keep their order, with NaN on top."""
     largest = 0
@@ -62,8 +69,7 @@ def _add(row: Any, change: Any, count: int) -> int:
 def _iterate(plan: Any, memory: Any, table: Any, weights: Any, constants: Any, roots: Any) -> float:
     """Do one simplified Newton iteration, and return the size of its update."""
     sites, stride = plan.sites, plan.stride
-    for row in range(plan.modes * plan.fields):
-        fill_halo(at(memory, plan.increments + row * stride), sites, plan.halo, plan.halo, 0.0)
+    _fill_halos(plan, memory, plan.increments, plan.halo)
     if plan.fourier and call(plan.fourier, (DERIVATIVES_OF_STAGES,)):
         return np.nan
     for start in range(0, sites, TILE):
@@ -73,12 +79,14 @@ def _iterate(plan: Any, memory: Any, table: Any, weights: Any, constants: Any, r
             slopes = at(memory, plan.slopes + stage * plan.fields * TILE_ROW)
             now = at(constants, stage * plan.kernel_row)
             call(plan.kernel, (values, plan.tile_row, slopes, plan.tile_row, count, now))
-        _combine(plan, memory, table, weights, plan.residual, plan.correction, start, count)
+        _combine(plan, memory, table, weights, plan.residual, plan.elimination, start, count)
     if plan.fourier and call(plan.fourier, (SOLVE,)):
         return np.nan
+    if plan.elimination < plan.correction:
+        _fill_halos(plan, memory, plan.work, plan.work_halo)
+        _combine(plan, memory, table, weights, plan.elimination, plan.correction, 0, sites)
     run_recurrences(memory, stride, sites, roots, plan.passes)
-    for row in range(plan.modes * plan.fields):
-        fill_halo(at(memory, plan.work + row * stride), sites, plan.work_halo, plan.work_halo, 0.0)
+    _fill_halos(plan, memory, plan.work, plan.work_halo)
     largest = 0
     for start in range(0, sites, TILE):
         count = min(TILE, sites - start)
@@ -92,8 +100,7 @@ def _iterate(plan: Any, memory: Any, table: Any, weights: Any, constants: Any, r
 @helper
 def _work(plan: Any, memory: Any, table: Any, weights: Any, constants: Any, quadrature: Any) -> float:
     """Return the work of the force over the step, from its power at the stages."""
-    for row in range(plan.modes * plan.fields):
-        fill_halo(at(memory, plan.increments + row * plan.stride), plan.sites, plan.halo, plan.halo, 0.0)
+    _fill_halos(plan, memory, plan.increments, plan.halo)
     work, power = 0.0, at(memory, plan.slopes)
     for start in range(0, plan.sites, TILE):
         count = min(TILE, plan.sites - start)
@@ -134,7 +141,7 @@ def gauss(
     n = numbers
     plan = GaussPlan(
         n[0], n[1], n[2], n[3], n[4], n[5], n[6], n[7], n[8], n[9], n[10], n[11], n[12],
-        n[13], n[14], n[15], n[16], n[17], n[18], n[19], n[20], n[21], n[22], n[23], n[24],
+        n[13], n[14], n[15], n[16], n[17], n[18], n[19], n[20], n[21], n[22], n[23], n[24], n[25],
     )  # fmt: skip
     for step in range(steps):
         for field in range(plan.fields):

@@ -42,6 +42,7 @@ class GaussPlan(NamedTuple):
     work: int
     # First lines in the table of linear combinations. Those of the stage values stand at 0.
     residual: int
+    elimination: int
     correction: int
     finish: int
     end: int
