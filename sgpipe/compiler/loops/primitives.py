@@ -92,10 +92,14 @@ def combine_rows(typing: Any, origin: Any, offsets: Any, weights: Any, terms: An
             rows = [builder.gep(origin, [element(builder, offsets, j)]) for j in range(2 + number)]
             factors = [Register.spread(builder, element(builder, weights, j)) for j in range(2 * number)]
             with each_register(builder, count) as (i, _):
-                values = [Register.load(builder, row, i) for row in rows[2:]]
-                for which, target in enumerate(rows[:2]):
-                    first, *rest = (w * value for w, value in zip(factors[which::2], values, strict=True))
-                    sum(rest, first).store(target, i)
+                # Each row is used up before the next is loaded, since AVX2 has no registers to spare.
+                value = Register.load(builder, rows[2], i)
+                one, other = factors[0] * value, factors[1] * value
+                for j in range(1, number):
+                    value = Register.load(builder, rows[2 + j], i)
+                    one, other = one + factors[2 * j] * value, other + factors[2 * j + 1] * value
+                one.store(rows[0], i)
+                other.store(rows[1], i)
             builder.branch(done)
         builder.position_at_end(done)
         return context.get_dummy_value()
