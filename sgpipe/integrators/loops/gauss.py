@@ -1,8 +1,8 @@
 """The Gauss steps. gauss.py in the folder above explains the method, and writes what these functions read.
 
-memory      All rows. First come the scratch rows of one tile (the values of two stages, then the slopes), and then the rows
-            of the whole ring (the state, the increments of the stages, derived inputs, and the work rows in which
-            residuals become corrections). The plan has their offsets.
+memory      All rows. First come the scratch rows of one tile (the values of two stages, then the slopes), and then
+            the rows of the whole ring (the state, the increments of the stages, derived inputs, and the work rows in
+            which residuals become corrections). The plan has their offsets.
 table       The linear combinations of rows. A line has two that share their sources, which halves the loads:
             the number of sources, the offsets of the two targets, and the offsets of the sources.
             One more line is left for the loop to write in.
