@@ -243,7 +243,7 @@ def test_the_documented_example(folder, capsys):
         ("order = 2", "frame = 'tt-xt'", 11, "need a `start`"),
         ("order = 2", "def start(self, data, x): return [x, x, x]", 9, "and then at t = dt"),
         ("def step", "def equations", 6, "start is missing"),
-        ("def step", "def advance", 6, "has `step` in its place"),
+        ("def step", "def move", 6, "has `step` or `advance` in its place"),
     ],
 )
 def test_a_mistake_is_reported_at_its_own_line(folder, capsys, old, new, line, message):

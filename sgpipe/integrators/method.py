@@ -1,8 +1,8 @@
 """The method of a run: a scheme with its way of stepping, on the run's grid.
 
-There are three ways. An integrator steps a scheme that has `equations`; a scheme with a `step` takes steps of a length
-that the user chooses; and a `FullyDiscrete` one has a step of its own. Each answers the same questions, so that no
-other part of sgpipe needs to know which it is dealing with.
+There are four ways. An integrator steps a scheme that has `equations`; a scheme with a `step` takes steps of a length
+that the user chooses, as does one with an `advance` on plain arrays; and a `FullyDiscrete` one has a step of its own.
+Each answers the same questions, so that no other part of sgpipe needs to know which it is dealing with.
 """
 
 import math
@@ -19,11 +19,13 @@ from sgpipe.continuum.ring import Array, Data
 from sgpipe.integrators.base import IMPLICIT_SECONDS, Stepper
 from sgpipe.integrators.levels import Levels
 from sgpipe.integrators.lifted import LiftedSystem
+from sgpipe.integrators.on_arrays import ArrayStepper
 from sgpipe.integrators.settings import Time, steps_in
 from sgpipe.integrators.stability import forced_stability_limit, sampled_waves, stability_limit
 from sgpipe.integrators.system import System
 from sgpipe.integrators.wrappers import Interpolated, Symmetric, Thermal
-from sgpipe.schemes.definition.base import Scheme, has_own_step, has_step
+from sgpipe.schemes.definition.array_lattice import ArrayLattice
+from sgpipe.schemes.definition.base import Scheme, has_advance, has_own_step, has_step
 from sgpipe.schemes.definition.forms import lattice_of, trace
 from sgpipe.schemes.definition.lattice import ODD_SITES, Lattice
 from sgpipe.schemes.definition.level_lattice import DEFAULT_COURANT, HOPELESS_COURANT, LevelLattice
@@ -34,6 +36,7 @@ from sgpipe.support.errors import InputError, Mismatch, Notice
 _FIRST_STEP = 0.25  # of a search
 _LEVEL_KEYS = ("tolerance", "step", "courant", "estimate")  # the keys of `time` that a scheme with a `step` reads
 _TRIED_COURANTS = (0.5, 1, 2, 4, 8, 16)
+_NUMPY_STEP_SECONDS = 1e-4  # for the calls of a step on arrays, however few its sites
 _WORTHWHILE_GAIN = 4  # by which another integrator must be cheaper to be suggested
 _UNDAMPED = Notice(
     "doubler-undamped",
@@ -49,6 +52,8 @@ def method_for(
         return StepIsSpacing(scheme, parameters, time, problem, sites)
     if has_step(scheme):
         return ChosenStep(scheme, parameters, _level_time(time), problem, sites)
+    if has_advance(scheme):
+        return OnArrays(scheme, parameters, _level_time(time), problem, sites)
     return Integrated(scheme, parameters, time, problem, sites)
 
 
@@ -57,6 +62,7 @@ class Method(ABC):
 
     time_error_source = "time"  # what its `time_error` measures, as the name of a floor under the error
     owns_time_error = False  # its error in time is part of the scheme's, and so no floor under that
+    is_compiled = True  # if not, its cost is that of numpy, and cannot be ranked against the others'
 
     def __init__(
         self, scheme: type[Scheme], parameters: Mapping[str, float], time: Time, problem: Problem, sites: int
@@ -184,6 +190,10 @@ class Method(ABC):
         """Return those of another scheme's methods that treat time most like this one: with its step, or else all."""
         return [other for other in others if other.fixed_step == self.fixed_step] or list(others)
 
+    def depends_on_step(self, state: Array) -> bool:
+        """Tell whether a state may hold several time levels, and so depend on the step and the force."""
+        return len(state) > self.lattice.fields
+
     def can_take_levels_of(self, stored: dict[str, Any], step: float) -> bool:
         """Tell whether a state of several time levels, from a stored run with these parameters, holds here."""
         return self.problem.has_same_force_as(stored)
@@ -260,12 +270,17 @@ class Method(ABC):
             self.problem.segment.check_lift(self.forcing.lift)
 
     def _check_force(self, forcing: Forcing) -> None:
-        traced = trace(self.scheme, self.parameters, forcing.shape)
-        if not traced.takes_force:
+        takes_force, lacks_slope = self._use_of_force(forcing)
+        if not takes_force:
             cause = "a force" if self.problem.force.acts else "the force of a slope, a value or an absorbing layer"
             raise Mismatch(f"the scheme does not say with `self.force` where {cause} enters", code="takes-no-force")
-        if traced.force and traced.force.lacks_slope:
+        if lacks_slope:
             raise Mismatch("the force depends on u_x, which the scheme does not give to `self.force`", code="no-u_x")
+
+    def _use_of_force(self, forcing: Forcing) -> tuple[bool, bool]:
+        """Tell whether the scheme takes this force, and whether it fails to give a u_x that the force reads."""
+        traced = trace(self.scheme, self.parameters, forcing.shape)
+        return traced.takes_force, bool(traced.force and traced.force.lacks_slope)
 
     def _unstable(self) -> InputError:
         return self._unstable_step(f"{self.time.integrator} on {self.scheme.name}", "input")
@@ -412,10 +427,12 @@ class ChosenStep(_BetweenLevels):
             return False
         return super().can_take_levels_of(stored, step)
 
-    def _check_solvable(self) -> None:
+    def _check_scheme(self) -> None:
         if self.time.tolerance:
             text = "the step is part of this scheme, so no tolerance can choose it; set `time.step` or `time.courant`"
             raise Mismatch(text, code="tolerance")
+
+    def _check_solvable(self) -> None:
         _require_next_level(self.lattice, self.ring_sites)
 
     def _unstable(self) -> InputError:
@@ -423,6 +440,48 @@ class ChosenStep(_BetweenLevels):
         if limit < HOPELESS_COURANT * self.spacing:
             needs = "lets linear waves grow at any step" + (f" above {limit:.2g}" if limit else "")
         return self._unstable_step(self.scheme.name, "unstable-step", needs)
+
+
+class OnArrays(ChosenStep):
+    """A scheme with an `advance` on plain arrays. Its equations are unknown, so only a run shows an unstable step."""
+
+    is_compiled = False
+    stability_limit = math.inf
+
+    @property
+    def _arrays(self) -> ArrayLattice:
+        return cast(ArrayLattice, self.lattice)
+
+    @property
+    def seconds_per_site_step(self) -> float:
+        return IMPLICIT_SECONDS + _NUMPY_STEP_SECONDS / self.ring_sites
+
+    def largest_courant(self) -> float:
+        return math.inf
+
+    def depends_on_step(self, state: Array) -> bool:
+        return True
+
+    def prepare(self, system: System) -> None:
+        pass
+
+    def _plain_stepper(self, system: System, state: Array, step: float, tolerance: float | None) -> Stepper:
+        return ArrayStepper(system, state, step, self.ring_data, self.ring_x)
+
+    def _check_solvable(self) -> None:
+        pass
+
+    def _check_ends(self) -> None:
+        super()._check_ends()
+        if self.problem.domain.has_fixed_end and not (
+            hasattr(self.scheme, "mirror_image") or self._arrays.fields_are_odd
+        ):
+            text = "a field does not change its sign with u, so an end that holds u needs the scheme's `mirror_image`"
+            raise Mismatch(text, code="no-mirror-image")
+
+    def _use_of_force(self, forcing: Forcing) -> tuple[bool, bool]:
+        calls = self._arrays.slopes_given_to_force
+        return bool(calls), forcing.reads_slope and not all(calls)
 
 
 class StepIsSpacing(_BetweenLevels):

@@ -21,7 +21,7 @@ from sgpipe.continuum.forcing import ForceShape, Forcing
 from sgpipe.continuum.solitons import Solitons, kink
 from sgpipe.schemes import registry
 from sgpipe.schemes.definition.base import Scheme
-from sgpipe.schemes.definition.forms import lattice_of, trace
+from sgpipe.schemes.definition.forms import form_of, lattice_of, trace
 from sgpipe.schemes.definition.traced import Traced
 from sgpipe.support.errors import InputError
 from sgpipe.support.expression import Expr, Node, Source, source, symbol
@@ -76,7 +76,6 @@ def code_fingerprint(
 # A change to how the hash is made would solve every stored run of a plugin again; tests/test_release.py pins it.
 
 _DECLARED = ("frame", "order", "time_order", "winding_fields", "levels", "lax_twist", "lax_scale")
-_ON_ARRAYS = ("start", "soliton", "mirror_image")
 # A force that reads all that one may, and so shows how a scheme takes any.
 _ANY_FORCE = source(Source(0, profile=0)) + symbol("u") * symbol("t") * (symbol("u_t") + symbol("u_x"))
 _SITES = 8
@@ -127,7 +126,7 @@ def _samples(scheme: type[Scheme], parameters: Mapping[str, float], is_forced: b
     x, data = lattice.dx * np.arange(_SITES), Solitons.placed([kink(0.4, 0.7, 1)], lattice.frame)
     force = Force.read({"bias": 0.3, "damping": 0.2})
     forcing = Forcing(force, {}, Domain(_SITES * lattice.dx, 0.0), None) if is_forced else None
-    calls = [lambda: lattice.first_levels(data, x, forcing)]
+    calls = [lambda: lattice.sample_of_methods(data, x, forcing)]
     if hasattr(scheme, "soliton"):
         calls.append(lambda: lattice.soliton(data, x, 0.5))
     return [_sample(call) for call in calls]
@@ -144,7 +143,7 @@ def _sample(call: Callable[[], Any]) -> list[float] | None:
 
 def _sources(scheme: type[Scheme]) -> Iterator[str]:
     """Yield the user's code on arrays, without comments, since it may act otherwise on other data than the sample."""
-    functions = [getattr(scheme, name, None) for name in _ON_ARRAYS]
+    functions = [getattr(scheme, name, None) for name in form_of(scheme).methods_on_arrays]
     for function in functions:  # grows while it is walked
         if inspect.isfunction(function) and is_users_file(function.__code__.co_filename):
             yield from _plain_source(function)

@@ -42,7 +42,7 @@ def _stored_state(spec: RunSpec, system: System, step: float) -> Array | None:
     run = spec.problem.stored_run
     if not run or run.state is None or not starts_from_same_lattice(spec):
         return None
-    if len(run.state) > spec.method.lattice.fields and not spec.method.can_take_levels_of(run.parameters, step):
+    if spec.method.depends_on_step(run.state) and not spec.method.can_take_levels_of(run.parameters, step):
         return None
     try:
         system.check(run.state)

@@ -76,8 +76,7 @@ def _checked_schemes(module: ModuleType) -> list[type[Scheme]]:
         raise InputError(f"{module.__file__} defines no scheme and no measure; {needs}")
     for scheme in schemes:
         _check_declarations(scheme, source_of(module))
-        lattice = lattice_of(scheme, min(0.1, scheme.max_spacing / 2))
-        lattice.jacobian  # noqa: B018 (runs `start` and the equations, to find mistakes before any job)
+        lattice_of(scheme, min(0.1, scheme.max_spacing / 2)).try_out()
     return schemes
 
 

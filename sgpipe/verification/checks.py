@@ -9,6 +9,7 @@ import numpy as np
 
 from sgpipe.integrators.system import Breakdown
 from sgpipe.runs.spec import RunSpec
+from sgpipe.schemes.definition.array_lattice import NO_EXPRESSIONS
 from sgpipe.schemes.definition.base import Scheme
 from sgpipe.schemes.definition.lattice import Lattice
 from sgpipe.support.errors import Mismatch
@@ -41,6 +42,8 @@ def _measure(name: str, residual: Callable[[], float], bound: float, detail: str
     try:
         value = residual()
     except (Breakdown, Mismatch, ArithmeticError) as cause:
+        if getattr(cause, "code", None) == "no-equations":
+            return _absent(name, str(cause))
         return Check(name, "failed", None, bound, f"it broke down: {cause}")
     return Check(name, "passed" if value < bound else "failed", value if math.isfinite(value) else None, bound, detail)
 
@@ -121,6 +124,8 @@ def _balance(trials: dynamics.Trials, force: str) -> tuple[float | None, float |
     """Return the residual, the bound and the detail of the check that the energy changes by the work."""
     if not hasattr(trials.scheme, "energy"):
         return None, None, "no energy is declared"
+    if not trials.lattice.has_equations:
+        return None, None, "the work on arrays is added up by the trapezoidal rule, which no energy matches exactly"
     samples = dynamics.run(_forced_spec(trials, force, 0, 0.01)).samples
     drift = np.ptp(np.subtract(samples["energy"], samples["work"])) / max(samples["energy"])
     return float(drift), 1e-9, "change of energy less work; if it fails, give `self.force` its `conjugate`"
@@ -152,11 +157,13 @@ def verify(scheme: type[Scheme], parameters: Mapping[str, float] | None = None) 
     """Check a scheme against all that it declares, and against the sine-Gordon equation."""
     trials, rng = dynamics.Trials(scheme, parameters or {}), np.random.default_rng(_SEED)
     lattice = trials.lattice
-    checks = [
-        _measure("compiled kernel", lambda: precise.kernel_residual(lattice, rng), 1e-13, "against its definition"),
-        *_lax_checks(lattice, rng),
-        *_stability_checks(trials),
-    ]
+    if lattice.has_equations:
+        kernel = _measure(
+            "compiled kernel", lambda: precise.kernel_residual(lattice, rng), 1e-13, "against its definition"
+        )
+        checks = [kernel, *_lax_checks(lattice, rng), *_stability_checks(trials)]
+    else:
+        checks = [_absent(name, NO_EXPRESSIONS) for name in ("compiled kernel", "zero curvature", "linear stability")]
     drifts = cache(lambda: trials.drifts(rng))
     run = "change along a run from random data"
     for name, method, residual, bound, detail in (

@@ -16,6 +16,8 @@ class Scheme:
     It needs a `name`, and either `equations` and `start`, or `step`. Methods that take the fields get
     one symbol for each, in the order of `fields`: `u` is the value at site n, and `u[1]` its right
     neighbour. They may use arithmetic, numpy's elementary functions, `dt`, `self.dx` and the parameters.
+
+    A scheme with `advance` and `start` in their place gets plain arrays, and may do with them what it likes.
     """
 
     name: ClassVar[str]
@@ -56,7 +58,13 @@ class Scheme:
     time_order: ClassVar[float]  # of `step`; by default `order`
     dt: Any  # the length of that step
 
-    # Under a force, `Traced` sets this to a function of expressions, and `Lattice.start` to a function of arrays.
+    # advance(*fields) -> the arrays at the time t + dt, from those at t. It has a `time_order` and a `dt` too.
+    advance: ClassVar[Member]
+    t: float
+    x: Any  # the sites of the ring
+    winding: int  # u gains 2π times this round the ring
+
+    # Under a force, `Traced` sets this to a function of expressions, and a `Lattice` to a function of arrays.
     _applied_force: Any = None
 
     def __init__(self, dx: Any, parameters: Mapping[str, float] | None = None) -> None:
@@ -68,7 +76,8 @@ class Scheme:
     ) -> Any:
         """Return F at x_n + offset · dx, or 0 without a force. Its power is F · conjugate, by default F · u_t.
 
-        In a `step` it acts at the time of `u`, or else `later` after the present level.
+        In a `step` it acts at the time of `u`, or else `later` after the present level. In an `advance` it acts
+        `later` after `self.t`.
 
         The built-in schemes call this as `Scheme.force(self, ...)`, because a plugin that derives from one of them
         may use the name `force` for something of its own.
@@ -104,3 +113,8 @@ def has_own_step(scheme: type[Scheme]) -> bool:
 def has_step(scheme: type[Scheme]) -> bool:
     """Tell whether the scheme discretizes time. Beside `equations`, the name `step` means nothing to sgpipe."""
     return has_own_step(scheme) or (hasattr(scheme, "step") and not hasattr(scheme, "equations"))
+
+
+def has_advance(scheme: type[Scheme]) -> bool:
+    """Tell whether the scheme steps plain arrays. Beside `equations` or `step`, the name `advance` means nothing."""
+    return hasattr(scheme, "advance") and not (has_step(scheme) or hasattr(scheme, "equations"))

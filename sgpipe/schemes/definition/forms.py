@@ -6,11 +6,14 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 from sgpipe.continuum.forcing import ForceShape
-from sgpipe.schemes.definition.base import Scheme, has_own_step, has_step
+from sgpipe.schemes.definition.array_lattice import ArrayLattice
+from sgpipe.schemes.definition.base import Scheme, has_advance, has_own_step, has_step
 from sgpipe.schemes.definition.lattice import Lattice
 from sgpipe.schemes.definition.level_lattice import LevelLattice
 from sgpipe.schemes.definition.level_traced import time_order_of
 from sgpipe.schemes.definition.traced import Traced
+
+_OF_ARRAYS = ("advance", "t", "x", "winding")  # members that mean something only in a scheme on plain arrays
 
 
 class Requirement(NamedTuple):
@@ -34,6 +37,7 @@ class Form:
 
     lattice_class: type[Lattice]
     free_names: tuple[str, ...] = ()  # members of Scheme that a plugin of this form may use for anything
+    methods_on_arrays: tuple[str, ...] = ("start", "soliton", "mirror_image")  # the others are traced
 
     def requirements(self, scheme: type[Scheme]) -> Iterator[Requirement]:
         """Yield the rules of this form, beyond those that hold for every scheme."""
@@ -45,10 +49,10 @@ class EquationsForm(Form):
 
     lattice_class = Lattice
     # Version 0.1 gave these no meaning.
-    free_names = ("step", "time_order", "dt", "force", "force_limits", "mirror_image", "lax_scale")
+    free_names = ("step", "time_order", "dt", "force", "force_limits", "mirror_image", "lax_scale", *_OF_ARRAYS)
 
     def requirements(self, scheme: type[Scheme]) -> Iterator[Requirement]:
-        yield _method(scheme, "equations", "; a fully discrete scheme has `step` in its place")
+        yield _method(scheme, "equations", "; a fully discrete scheme has `step` or `advance` in its place")
         yield _method(scheme, "start")
 
 
@@ -56,6 +60,7 @@ class StepForm(Form):
     """The scheme has a `step` between time levels, or the `forward` of a `FullyDiscrete` one."""
 
     lattice_class = LevelLattice
+    free_names = _OF_ARRAYS
 
     def requirements(self, scheme: type[Scheme]) -> Iterator[Requirement]:
         yield _method(scheme, "step" if hasattr(scheme, "step") else "forward")
@@ -66,7 +71,25 @@ class StepForm(Form):
             yield _method(scheme, "start")
 
 
+class ArraysForm(Form):
+    """The scheme has an `advance`, which takes a step on plain arrays."""
+
+    lattice_class = ArrayLattice
+    methods_on_arrays = (*Form.methods_on_arrays, "advance", "u_t", "energy", "momentum")
+
+    def requirements(self, scheme: type[Scheme]) -> Iterator[Requirement]:
+        yield _method(scheme, "advance")
+        yield _method(scheme, "start")
+        yield Requirement("time_order", is_positive(time_order_of(scheme)), "time_order must be a positive number")
+        if len(scheme.fields) == 1 or hasattr(scheme, "u_t"):
+            yield _method(scheme, "u_t", "; by default u_t is the second field, and this scheme has one")
+        for member in ("soliton", "lax_pairs", "domain", "force_limits"):
+            yield Requirement(member, not hasattr(scheme, member), f"`{member}` cannot go with `advance`")
+
+
 def form_of(scheme: type[Scheme]) -> Form:
+    if has_advance(scheme):
+        return ArraysForm()
     return StepForm() if has_step(scheme) else EquationsForm()
 
 

@@ -75,7 +75,7 @@ class _Vacuum:
     u_x = u_t
 
 
-class _Even:
+class EvenData:
     """Data on a ring of length 2π that are their own mirror image."""
 
     winding = 0
@@ -113,6 +113,7 @@ class Lattice:
     """
 
     traced_class = Traced
+    has_equations = True  # as expressions, which can be compiled, linearised and expanded
     dt: float | None = None  # the step, where that is part of the scheme
 
     def __init__(
@@ -138,11 +139,19 @@ class Lattice:
 
     def start(self, data: Data, x: Array, forcing: Forcing | None = None) -> Array:
         """Return the state at t = 0, by field and site."""
-        return self._state(self._scheme_at_start(x, forcing), "start", len(x), data, x)
+        return self.state_from(self._scheme_at_start(x, forcing), "start", len(x), data, x)
 
     def first_levels(self, data: Data, x: Array, forcing: Forcing | None = None) -> Array:
         """Return all that the scheme's `start` gives, by time level, field and site."""
         return self.start(data, x, forcing)[None]
+
+    def try_out(self) -> None:
+        """Run the scheme's methods once, so that a mistake in a plugin is found before any job."""
+        _ = self.jacobian
+
+    def sample_of_methods(self, data: Data, x: Array, forcing: Forcing | None) -> Array:
+        """Return what the methods that work on arrays give for these data. A plugin's fingerprint holds that."""
+        return self.first_levels(data, x, forcing)
 
     def _scheme_at_start(self, x: Array, forcing: Forcing | None) -> Scheme:
         scheme = copy(self.scheme)  # the lattice is shared between runs
@@ -151,9 +160,9 @@ class Lattice:
 
     def soliton(self, solitons: Solitons, x: Array, t: float) -> Array:
         """Return the state of the scheme's exact lattice solitons at the time t."""
-        return self._state(self.scheme, "soliton", len(x), solitons, x, t)
+        return self.state_from(self.scheme, "soliton", len(x), solitons, x, t)
 
-    def _state(self, scheme: Scheme, method: str, count: int, *arguments: Any) -> Array:
+    def state_from(self, scheme: Scheme, method: str, count: int, *arguments: Any) -> Array:
         """Call a method that returns an array over the sites for each field."""
 
         def convert(found: Any) -> Array:
@@ -182,7 +191,7 @@ class Lattice:
         """Where each field stands, in sites to the right of x_n, as a mirror sees it. None if one has no such place."""
         lattice, index = type(self)(type(self.scheme), np.pi / 16, self.traced.parameters), np.arange(32)
         found = []
-        for row in lattice.start(_Even(), index * lattice.dx):
+        for row in lattice.start(EvenData(), index * lattice.dx):
             shifts = [shift for shift in (0, 1, -1) if np.abs(row - row[(-shift - index) % 32]).max() < 1e-10]
             if not shifts:
                 return None
