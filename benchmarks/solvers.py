@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from functools import partial
 from itertools import count
+from time import thread_time
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from benchmarks import peers
 from benchmarks.common import best_time, timed, verdict
 from sgpipe.continuum.ring import Array, sites
 from sgpipe.integrators.start import initial_state
+from sgpipe.runs.solve import read_run
 from sgpipe.runs.spec import RunSpec
 from sgpipe.schemes.definition.base import has_step
 from sgpipe.schemes.definition.forms import trace
@@ -161,17 +163,26 @@ def cost_of_a_force() -> None:
     verdict("largest ratio", max(ratios), 1.5)
 
 
+def _nanoseconds_per_site(scheme: str, count: int) -> float:
+    """Time the steps alone. Long rings take few of them, so setting up would weigh more there than on short ones."""
+    step = 0.05 if has_step(built_in()[scheme]) else 0.2
+    keys = {"length": count / 10, "t_end": 8 if count < 20_000 else 0.8, "snapshots": 2, "time": {"step": step}}
+    method = read_run(scheme, BREATHER, 0.1, keys).method
+    system, state, steps, times = method.system(), initial_state(method), round(method.expected_steps()), []
+    for _ in range(5 if count < 500_000 else 1):
+        stepper = method.stepper(system, state, method.step, None)
+        started = thread_time()
+        stepper.advance(steps)
+        times.append(thread_time() - started)
+    return 1e9 * min(times) / (steps * count)
+
+
 def cost_per_site() -> None:
     counts = (1000, 1009, 10_007, 100_003, 1_000_000, 1_000_003)
     print(f"\nns for a site and step, at spacing 0.1 and N = {counts}", flush=True)
     spreads = []
     for name in (name for name, scheme in built_in().items() if trace(scheme).is_local):
-        costs = []
-        for n in counts:
-            size: dict[str, Any] = {"spacing": 0.1, "length": n / 10, "t_end": 8 if n < 20_000 else 0.8, "snapshots": 2}
-            time = {"step": 0.05 if has_step(built_in()[name]) else 0.2, "estimate": False}
-            runs = (sgpipe.solve(name, BREATHER, time=time, **size) for _ in range(3 if n < 500_000 else 1))
-            costs.append(min(1e9 * run.solver_seconds / (run.steps * n) for run in runs))
+        costs = [_nanoseconds_per_site(name, count) for count in counts]
         spreads.append(max(costs) / min(costs))
         print(f"   {name:23}" + "".join(f"{cost:6.0f}" for cost in costs) + f"   spread {spreads[-1]:.2f}", flush=True)
     verdict("largest spread", max(spreads), 3)

@@ -85,6 +85,20 @@ def test_gauss_agrees_with_scipy_on_the_rates(name, sites):
         assert system.project(stepper.state).ravel() == pytest.approx(peer.y[:, -1], abs=1e-9)
 
 
+@pytest.mark.parametrize("name", ["finite-difference-4", "izergin-korepin", "numerov", "tsuchida-two-component"])
+@pytest.mark.parametrize("sites", [9, 67, 301])
+@pytest.mark.parametrize("order", [2, 6, 8])
+def test_one_iteration_solves_a_linear_step(name, sites, order):
+    """A wrong inverse would only slow the iteration down, so no test of the converged fields sees it."""
+    lattice = lattice_of(built_in()[name], 0.1)
+    state = 1e-10 * np.random.default_rng(0).standard_normal((2, sites))
+    once, converged = (Gauss(System(lattice, sites, 0), state, 0.3, order, tolerance) for tolerance in (1.0, None))
+    once.advance(1)
+    converged.advance(1)
+    assert once.iterations == 1 < converged.iterations
+    assert np.abs(once.state - converged.state).max() < 1e-9 * np.abs(converged.state).max()
+
+
 def test_the_mean_jacobian_keeps_a_crowded_ring_cheap():
     run = sgpipe.solve(
         "orfanidis", {"kind": "kink-train", "winding": 4}, spacing=0.1, length=16, t_end=2, time={"step": 0.1}
