@@ -13,6 +13,7 @@ import sgpipe
 from sgpipe.runs.solve import read_run
 from sgpipe.schemes.registry import built_in
 
+pytestmark = pytest.mark.usefixtures("folder")
 KINK = {"kind": "exact", "u": "4*atan(exp((x - t/2)/sqrt(0.75)))"}
 PAIR = {"kind": "exact", "u": "4*atan(t*sech(x))"}
 MADE = {"kind": "exact", "u": "1 + sin(2*x - t)", "manufacture": True, "force": {"damping": 0.2}, "x_min": 0}
@@ -181,6 +182,15 @@ def test_a_run_goes_on_under_a_periodic_drive(scheme):
     assert "sends a jump" in torn.notices and torn.needs_attention
 
 
+def test_a_continuation_twists_an_end_leg_by_leg():
+    ends = {"left": "fixed", "right": {"value": "start + 0.5 * tanh(t/2)^3"}}
+    case = REST | {"ends": ends, "parameters": {"start": [0, 0.5]}, "continue": "parameters.start"}
+    analyse(cases={"twist": case}, force={"damping": 1.5}, length=20, t_end=30, spacings=[0.1], reference="none")
+    last = sgpipe.open_results("results/study").run(leg=1)
+    assert last.u.values[-1] == pytest.approx(4 * np.arctan(np.tan(1 / 4) * np.exp(last.x.values - 20)), abs=2e-4)
+    assert "data-contradict-end" not in last.notice_codes and not last.needs_attention
+
+
 def test_a_study_has_orders_against_the_formula_or_by_richardson():
     driven = REST | {"ends": {"left": {"value": "a * sin(t)^7"}, "right": "free"}, "parameters": {"a": [0.5, 1]}}
     cases = {"pair": PAIR | {"ends": VALUES}, "driven": driven}
@@ -197,6 +207,7 @@ def test_a_study_has_orders_against_the_formula_or_by_richardson():
         ({"value": "sin(t)^3"}, {"extra": "0.1*u_x"}, 2, []),
         ({"value": "max(t - 1, 0)^5 / 100"}, {}, 2, []),
         ({"slope": "sin(t)^2"}, {}, 2, []),
+        ({"value": 1}, {}, None, ["data-contradict-end"]),
         ({"value": "sin(0.9*t)"}, {}, None, ["data-contradict-end"]),
         ({"value": "0.001*sin(0.9*t)"}, {}, None, ["data-contradict-end"]),
         ({"value": "1 - cos(t)"}, {}, None, ["data-contradict-end"]),
@@ -218,7 +229,6 @@ def test_expected_orders_and_notices(ends, force, order, notices):
         (REST, {"left": "free", "right": {"slope": "heaviside(t - 2)"}}, "slope at the right end jumps at t = 2,"),
         (REST, {"value": "sqrt(t)"}, "no finite number at t = 0"),
         (REST, {"value": "((t - 1.1)^2)^1.5 - 1.1^3"}, "above order 2"),
-        (REST, {"value": 1}, "has the value 1 at t = 0, but the data have u = 0"),
         (REST, {"value": "b * t"}, "unknown name 'b'"),
         (REST, {"value": 0, "slope": 0}, "not both"),
         (REST, VALUES, "only in a case of `kind: exact`"),

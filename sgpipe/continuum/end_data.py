@@ -37,9 +37,10 @@ class EndCondition(NamedTuple):
 
     def notice(self) -> Notice:
         """Say that the data contradict the end."""
+        found = round(self.found, 8) + 0.0  # without the noise of a difference
         is_jump = self.quantity == "u" and self.misfit > TAIL_TOLERANCE
         text = (
-            f"the data have {self.quantity} = {self.found:.3g} at the {self.side} end, which asks for {self.asked:g}. "
+            f"the data have {self.quantity} = {found:.3g} at the {self.side} end, which asks for {self.asked:g}. "
             f"That is switched on at t = 0 and sends {'a jump' if is_jump else 'a corner'} into the segment, so errors "
             "fall slowly until it is damped"
         )

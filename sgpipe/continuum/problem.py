@@ -253,7 +253,7 @@ class Problem:
         self.segment.check_data_of_ends()
         if not self.leg:
             self.segment.check_solution()
-            self.segment.check_held_ends(self._end_conditions)
+            self.segment.check_fixed_ends(self._end_conditions if self.domain.has_fixed_end else ())
 
     @cached_property
     def _end_contradiction(self) -> Notice | None:

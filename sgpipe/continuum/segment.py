@@ -143,22 +143,17 @@ class Segment:
                 text = f"the solution's {one.quantity} is up to {misfit:.3g} from what the {one.side} end asks for"
                 raise InputError(f"{text}; use {{value: exact}} or {{slope: exact}}", ("ends",), "not-a-solution")
 
-    def check_held_ends(self, conditions: Iterable[EndCondition]) -> None:
-        """Refuse initial data whose u would have to jump at an end."""
-        for side, quantity, found, asked, _ in conditions:
-            if quantity != "u" or abs(found - asked) <= TAIL_TOLERANCE:
-                continue
-            if self.ends[side == "right"].end.is_plainly_fixed:
-                text = (
-                    f"a fixed end holds u at a multiple of 2π, but the data have u = {found:.4g} at the {side} end; "
-                    "change the data, keep the solitons further from it, or free that end"
+    def check_fixed_ends(self, conditions: Iterable[EndCondition]) -> None:
+        """Refuse initial data that are at no multiple of 2π at an end which is `fixed`."""
+        fixed = [one.side for one in self.ends if one.end.is_plainly_fixed]
+        for one in conditions:
+            if one.side in fixed and one.quantity == "u" and one.misfit > TAIL_TOLERANCE:
+                raise InputError(
+                    f"a fixed end holds u at a multiple of 2π, but the data have u = {one.found:.4g} at the "
+                    f"{one.side} end; change the data, keep the solitons further from it, or free that end",
+                    ("ends",),
+                    "data-contradict-end",
                 )
-            else:
-                text = (
-                    f"the {side} end has the value {asked:.4g} at t = 0, but the data have u = {found:.4g} there; "
-                    "change the data, or bring the value in with a smooth ramp, such as tanh(t/5)^3"
-                )
-            raise InputError(text, ("ends",), "data-contradict-end")
 
     def check_lift(self, lift: Lift) -> None:
         """Raise Mismatch if the terms that make a lift smoother have a corner, although their formula shows none."""
