@@ -38,6 +38,3 @@ cases:
       bias: [{from: 0.4, to: 1.2, step: 0.05}, {from: 1.15, to: 0.5, step: -0.05}, 0]
     continue: force.bias
 analyses: [voltage]
-figures:
-  plots:
-    loop: {x: voltage, y: force.bias, case: loop}

@@ -224,8 +224,10 @@ def of_directions(study: ReportedStudy, rows: pd.DataFrame, label: str, is_numbe
         up, down = (f"{row[column]:.4g}" if is_number else quoted(row[column]) for column in ("value", "value_down"))
         return f"at {exact(row[key])} it is {up} going up and {down} going down"
 
+    if len(where) > _CLAUSES + 1:
+        where[_CLAUSES:] = [f"at other places on {count(sum(map(len, [*by_place.values()][_CLAUSES:])), 'line')}"]
     text = sentence(
-        f"The ways up and down differ in {label}{by} at {name} = {names(where)}",
+        f"The ways up and down differ in {label}{by} at {name} = {', and '.join(where)}",
         both(widest) + (_whose(study, starts, [widest["line"]]) if len(places) > 1 else ""),
         len(alike) and f"they agree{_whose(study, starts, alike)}",
     )

@@ -79,13 +79,13 @@ def _charts(study: ReportedStudy, measure: Measure) -> Iterator[Chart]:
     for column, found in own.items():
         if column not in declared and column not in guides:
             caption = f"{found.label[:1].upper()}{found.label[1:]}, from the measure {measure.name}."
-            yield Chart(column, caption, "measures", (_axis(tables["measures"], column, found.label),))
+            yield Chart(column, caption, "measures", (_axis(study.rows("measures"), column, found.label),))
         elif column in declared and declared[column].y[0].column == column:
             yield declared[column]
     yield from (chart for chart in measure.charts if chart.table != "measures" or chart.y[0].column not in own)
     for name, layout in tables.layouts.items():
         if layout.measure == measure.name and name != "measures" and not measure.charts:
-            rows = tables[name]
+            rows = study.rows(name)
             fixed = (*layout.keys, "spacing", "t", "run")
             columns = [c for c in layout.shown if c not in fixed and layout.kinds[c] in ("number", "count")]
             x = _dimension(study, name)

@@ -43,7 +43,7 @@ def sheets(study: ReportedStudy) -> Iterator[Sheet]:
         changes = changes.rename(columns={"last": "low", "first": "high", "was": "below", "value": "above"})
         changes = changes.drop(columns=along).assign(threshold=(changes["low"] + changes["high"]) / 2)
         changes = changes.assign(curve=_curve_numbers(study, lines, changes))
-        label = f"{study.label(along)} at a change of “{study.label(searches[0].where)}”"
+        label = f"{study.label(along)} where “{study.label(searches[0].where)}” changes"
         y = Axis("threshold", study.label("threshold", label), bracket=("low", "high"))
         chart = Chart("thresholds", captions.FIGURES["thresholds"], "", (y,), lines=("below", "above", "curve"))
         yield from over_sweep(study, changes, chart)
