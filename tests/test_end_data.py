@@ -184,9 +184,10 @@ def test_a_run_goes_on_under_a_periodic_drive(scheme):
 
 def test_a_continuation_twists_an_end_leg_by_leg():
     ends = {"left": "fixed", "right": {"value": "start + 0.5 * tanh(t/2)^3"}}
-    case = REST | {"ends": ends, "parameters": {"start": [0, 0.5]}, "continue": "parameters.start"}
+    case = REST | {"ends": ends, "parameters": {"start": [0, 0.5, 1.5]}, "continue": "parameters.start"}
     analyse(cases={"twist": case}, force={"damping": 1.5}, length=20, t_end=30, spacings=[0.1], reference="none")
-    last = sgpipe.open_results("results/study").run(leg=1)
+    last, torn = (sgpipe.open_results("results/study").run(leg=leg) for leg in (1, 2))
+    assert "sends a jump" in torn.notices and table("errors").needs_attention.tolist() == [False, False, True]
     assert last.u.values[-1] == pytest.approx(4 * np.arctan(np.tan(1 / 4) * np.exp(last.x.values - 20)), abs=2e-4)
     assert "data-contradict-end" not in last.notice_codes and not last.needs_attention
 

@@ -123,7 +123,8 @@ def _variables(spec: RunSpec, history: History, snapshots: Array) -> dict[str, R
 
 def _global_attributes(spec: RunSpec, history: History) -> dict[str, Any]:
     failure_time, failure_code, failure_cause = history.failure or (None, None, None)
-    notices = [*spec.notices(), *history.notices]
+    # Only the leg that was solved knew its start, and so whether that fits its ends.
+    notices = [*(history.spec if spec.problem.leg else spec).notices(), *history.notices]
     attributes = {
         "Conventions": "CF-1.11",
         "title": f"{spec.case.kind} on the lattice {spec.scheme.name}",
