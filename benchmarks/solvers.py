@@ -170,7 +170,7 @@ def _nanoseconds_per_site(scheme: str, count: int) -> float:
     method = read_run(scheme, BREATHER, 0.1, keys).method
     system, state, steps, times = method.system(), initial_state(method), round(method.expected_steps()), []
     for _ in range(5 if count < 500_000 else 1):
-        stepper = method.stepper(system, state, method.step, None)
+        stepper = method.stepper(system, state, method.step or step, None)
         stepper.advance(1)  # which touches its memory for the first time
         started = thread_time()
         stepper.advance(steps)
