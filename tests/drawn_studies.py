@@ -16,7 +16,7 @@ from sgpipe.measures import registry as measures
 from sgpipe.schemes import registry as schemes
 
 PLUGIN = '''
-from numpy import cos, sin
+from numpy import cos, diff, pi, r_, sin
 
 import constants
 from sgpipe import Scheme, dt, measure
@@ -67,6 +67,25 @@ class Leapfrog(Scheme):
         return [u_tt == u_xx - constants.MASS * sin(u) + self.force(u, (u.next - u.previous) / (2 * self.dt))]
 
 
+class Plain(Scheme):
+    name = "plain"
+    order, time_order = 2, 2
+
+    def start(self, data, x):
+        return [data.u(x), data.u_t(x)]
+
+    def advance(self, u, v):
+        u = u + self.dt / 2 * v
+        ring = r_[u[-1] - 2 * pi * self.winding, u, u[0] + 2 * pi * self.winding]
+        v = v + self.dt * (diff(ring, 2) / self.dx**2 - constants.MASS * sin(u))
+        return [u + self.dt / 2 * v, v]
+
+
+@measure
+def notch(run):
+    return int(8 * {scale} * abs(run.u_t).max())
+
+
 @measure
 def peak(run):
     """The largest |u_t| at the end."""
@@ -105,6 +124,7 @@ KINDS = {
         "parameters.a",
     ),
     "formula": ({"u": "a * sech(x)", "u_t": "sech(x / 2)^2"}, "parameters.a"),
+    "exact": ({"u": "a * sin(2*pi*x/L - t)", "manufacture": True}, "parameters.a"),
     "file": ({"path": "data.csv"}, "force.bias"),
 }
 VALUES = [0.3, 0.5, 0.6]
@@ -112,16 +132,21 @@ FORCES = [
     {"damping": 0.1, "bias": 0.05},
     {"damping": 0.1, "bias": [0, 0.1]},
     {"bias": "0.1 * sin(t)"},
+    {"extra": "0.2 / spacing * max(0, 1 - abs(x)/spacing) * sin(u)"},
     {"extra": "0.2 * sech(x)^2 * sin(u)"},
 ]
 NOISE = {"damping": 0.1, "temperature": 0.05}
 ENDS = ["free", "fixed", {"absorbing": 4}, {"left": "fixed", "right": {"slope": 0.1}}, ["ring", "free"]]
+ENDS += [{"slope": "0.1 * sin(t)^2"}, {"left": {"value": "0.2 * sin(t)^3"}, "right": {"absorbing": 4}}]
+EXACT_ENDS = [{"value": "exact"}, {"left": {"value": "exact"}, "right": {"slope": "exact"}}]
 FIXED_STEPS = [
     {"step": 0.1},
     {"step": [0.25, 0.125]},
     {"courant": 0.25},
     {"step": 0.125, "estimate": False},
     {"integrator": ["gauss", "verlet"], "step": 0.125},
+    {"integrator": ["splitting", "gauss"], "step": 0.25},
+    {"step": "spacing^2 / 4"},
 ]
 TIMES = [*FIXED_STEPS, {}, {"order": 4, "tolerance": 1e-5}]
 SPACINGS = [[0.75], [0.75, 0.5], [0.7], [0.8, 0.6, 0.4]]
@@ -174,7 +199,7 @@ def name_of(scheme):
 def scheme_lists(draw):
     """The first runs on any case, so that few studies have nothing to run."""
     first = draw(one_of(["finite-difference", "strauss-vazquez", *PLUGIN_SCHEMES]))
-    others = [one for one in (*schemes.built_in(), *PLUGIN_SCHEMES) if name_of(one) != name_of(first)]
+    others = [one for one in (*schemes.built_in(), *PLUGIN_SCHEMES, *["plain"] * 3) if name_of(one) != name_of(first)]
     return [first, *draw(st.lists(one_of(others), max_size=2, unique_by=name_of))]
 
 
@@ -186,7 +211,7 @@ def cases(draw):
     if sometimes(draw):
         case["force"] = draw(one_of(FORCES if swept != "force.bias" else FORCES[-1:]))
     if sometimes(draw):
-        case["ends"] = draw(one_of(ENDS))
+        case["ends"] = draw(one_of(EXACT_ENDS if kind == "exact" else ENDS))
 
     form = draw(one_of(["single", "list", "range", "derived", "rows", "derived rows"]))
     if form.startswith("derived"):
@@ -202,7 +227,15 @@ def cases(draw):
         values = {"list": VALUES[:2], "range": {"from": 0.2, "to": 0.6, "count": 3}, "derived": "tanh(v)"}
         put(case, swept, values.get(form, VALUES[0]))
 
-    seeds = draw(one_of([None, None, None, "one", "list", "rows", "unlike rows"]))
+    if form in ("list", "range") and sometimes(draw, 2):
+        case |= {"find": {"along": swept, "where": "notch", "within": 0.06}, "analyses": ["notch"]}
+    elif form != "rows" and swept != "force.bias" and kind != "exact" and sometimes(draw, 4):
+        put(case, "force.bias", draw(one_of([[0, 0.1], [0, 0.1, 0], [0, 0.2, 0.1]])))
+        case["continue"] = "force.bias"
+    elif sometimes(draw, 6):
+        case["analyses"] = draw(one_of([[], PLUGIN_MEASURES]))
+
+    seeds = draw(one_of([None, None, None, "one", "list", "rows", "unlike rows"])) if kind != "exact" else None
     if seeds:
         case["force"] = case.get("force", {}) | NOISE
         case["time"] = {"step": 0.125}
@@ -222,6 +255,8 @@ def cases(draw):
         case["rows"][0]["scheme.theta"] = 0
     if sometimes(draw, 6):
         case["t_end"] = draw(one_of(T_ENDS))
+    if sometimes(draw, 6):
+        case["sites"] = [32, 48]
     return case
 
 
@@ -234,6 +269,8 @@ TOP = {
     "schemes": scheme_lists(),
     "baseline": one_of([None, "finite-difference", "izergin-korepin", "blend", {"name": "blend", "theta": 0.25}]),
     "reference": one_of(["none", "auto", "auto"]),
+    "keep": one_of(["runs", "runs", "runs", "measures"]),
+    "error_times": one_of([[], ["t_end"]]),
     "spacings": one_of(SPACINGS),
     "t_end": one_of(T_ENDS),
     "snapshots": one_of(SNAPSHOTS),
@@ -246,6 +283,8 @@ TOP = {
 def studies(draw):
     keys = {key: draw(values) for key, values in TOP.items()}
     keys |= {"length": LENGTH, "plugins": ["mine.py"], "figures": {"formats": "png", "width": "8.6cm"}}
+    if sometimes(draw):
+        keys["figures"]["plots"] = {"mine": {"table": "cost", "x": "spacing", "y": "steps", "colour": "scheme"}}
     keys["cases"] = dict(zip("abc", draw(st.lists(cases(), min_size=1, max_size=3)), strict=False))
     return Study(keys, dict(NUMBERS))
 
@@ -265,12 +304,16 @@ def replace_or_add_a_case(draw, study):
     study.keys["cases"][draw(one_of([*study.keys["cases"], "new"]))] = draw(cases())
 
 
+def rename_a_case(draw, study):
+    study.keys["cases"]["renamed"] = study.keys["cases"].pop("a")
+
+
 def change_numbers_in_files(draw, study):
     for name in draw(st.lists(one_of(list(NUMBERS)), min_size=2, unique=True)):
         study.numbers[name] += 0.125
 
 
-EDITS = [change_numbers_in_files, change_a_key, run_longer, replace_or_add_a_case]
+EDITS = [change_numbers_in_files, change_a_key, run_longer, replace_or_add_a_case, rename_a_case]
 
 
 @st.composite
@@ -281,6 +324,10 @@ def edited_studies(draw):
     for edit in draw(st.lists(st.sampled_from(EDITS), min_size=1, max_size=2, unique=True)):
         edit(draw, edited)
     for one in (study, edited):
+        if one.keys["keep"] == "measures":
+            one.keys["reference"] = "none"
+        if one.keys["reference"] == "none" or not one.keys["error_times"]:
+            del one.keys["error_times"]
         for kind in filter(None, map(CASE_FOR_MEASURE.get, one.keys["analyses"])):
             one.keys["cases"][kind] = {"kind": kind, "velocity": 0.5, **KINDS[kind][0]}
     return study, edited

@@ -36,6 +36,7 @@ SEED = int(os.environ.get("SGPIPE_TEST_SEED", 0))
 STUDY, RESULTS = Path("study.yaml"), Path("results/study")
 TIMINGS = ["solver_seconds", "cost_ratio"]
 UNMOVED_BY_EXTENDING = r"^(?!order_|drift_|note|notices)"  # all but what rests on the samples, or magnifies rounding
+OF_A_LEG = ["leg", "direction"]
 MOST_RUNS = 24
 
 
@@ -83,7 +84,7 @@ def outcome(results):
         if sheet.name != "work-precision":
             tables[f"figure {number}, {sheet.name}"] = sheet.table(["scheme", "case"])
     tables["findings"] = pd.DataFrame([finding.text for group in findings_of(RESULTS / STUDY) for finding in group])
-    return tables, {file: xarray.load_dataset(RESULTS / file) for file in results.tables["errors"].run}
+    return tables, {file: xarray.load_dataset(RESULTS / file) for file in results.tables["errors"].run if file}
 
 
 def assert_same_outcome(found, expected):
@@ -131,7 +132,9 @@ def is_given(cell):
 def swept_cells(row):
     """The swept values in a row of errors.csv."""
     columns = list(row)
-    return {key: row[key] for key in columns[3 : columns.index("spacing")] if is_given(row[key])}
+    return {
+        key: row[key] for key in columns[3 : columns.index("spacing")] if is_given(row[key]) and key not in OF_A_LEG
+    }
 
 
 def solved_alone(study, row):
@@ -143,7 +146,8 @@ def solved_alone(study, row):
     entries = [*own, *([baseline] if isinstance(baseline, dict) else []), *keys["schemes"], row["scheme"]]
     entry = next(one for one in entries if name_of(one) == row["scheme"])
     scheme = entry if isinstance(entry, dict) else {"name": entry}
-    case.pop("rows", None)
+    for key in ("rows", "find", "continue", "analyses", "sites"):
+        case.pop(key, None)
     for key, cell in swept_cells(row).items():
         value = yaml.safe_load(cell) if isinstance(cell, str) else cell
         put({"scheme": scheme} if key.startswith("scheme.") else case, key, value)
@@ -158,18 +162,33 @@ def solved_alone(study, row):
 
 def assert_runs_equal_solve(study, results):
     for row in results.tables["errors"].to_dict("records"):
-        assert_same_run(xarray.load_dataset(RESULTS / row["run"]), solved_alone(study, row))
+        if not (is_given(row.get("leg")) and row["leg"]):  # a later leg starts from the one before
+            assert_same_run(xarray.load_dataset(RESULTS / row["run"]), solved_alone(study, row))
+
+
+def assert_keeping_runs_changes_no_number(study, results):
+    kept = dict(results.tables)
+    with fresh_folder():
+        study._replace(keys=study.keys | {"keep": "runs"}).write()
+        expected = run().tables
+        assert list(kept) == list(expected)
+        for name in expected:
+            pair = (tables[name].drop(columns=[*TIMINGS, "run"], errors="ignore") for tables in (kept, expected))
+            pd.testing.assert_frame_equal(*pair, check_exact=True, obj=name)
 
 
 def assert_sweeps_equal_tables(results):
     errors = results.tables["errors"]
+    if "round" in errors:  # a sweep holds the scan alone
+        errors = errors[errors["round"] == 0]
     for case in errors.case.unique():
         cells = results.sweep(case).to_dataframe().reset_index()
         assert set(cells.run) - {""} == set(errors.run[errors.case == case])
         for name in results.tables.keys() & BY_RUN:
             renamed = {"note": "error_note", "note_code": "error_note_code"} if name == "errors" else {}
             renamed |= {"spacing": "actual_spacing"} if "actual_spacing" in cells else {}
-            table = results.tables[name].query("case == @case").drop(columns="case").rename(columns=renamed)
+            table = results.tables[name].query("case == @case and run in @errors.run")
+            table = table.drop(columns=["case", "round"], errors="ignore").rename(columns=renamed)
             for row in table.to_dict("records"):
                 own = cells[cells.run == row["run"]]
                 for key, cell in row.items():
@@ -185,9 +204,14 @@ def features_of(plan):
     return {
         "several cases": len({run.case for run in runs}) > 1,
         "a plugin": any(run.spec.scheme.name in ("blend", "made", "leapfrog") for run in runs),
+        "plain arrays": any(run.spec.scheme.name == "plain" for run in runs),
         "fully discrete": any(run.spec.method.owns_time_error for run in runs),
         "a force": any(run.spec.problem.is_forced for run in runs),
         "ends": any(not run.spec.problem.domain.is_ring for run in runs),
+        "ends that move": any(run.spec.problem.ends_move for run in runs),
+        "a search": bool(plan.searches),
+        "a continuation": any(run.previous for run in runs),
+        "only measures kept": plan.keep == "measures",
         "noise": any(run.spec.problem.is_stochastic for run in runs),
         "rows": any("row" in run.axes for run in runs),
         "a reference": bool(plan.references),
@@ -215,8 +239,11 @@ def check_whole_study(pair):
             reject()
         results = run()
         assert_ends_with_a_report(results)
-        assert_runs_equal_solve(study, results)
-        assert_sweeps_equal_tables(results)
+        if study.keys["keep"] == "runs":
+            assert_runs_equal_solve(study, results)
+            assert_sweeps_equal_tables(results)
+        else:
+            assert_keeping_runs_changes_no_number(study, results)
 
         files, tables = stored_files(), {path: path.read_bytes() for path in RESULTS.glob("tables/*")}
         run()
@@ -247,6 +274,6 @@ def test_most_drawn_studies_are_valid_and_reach_the_features():
         if plan and len(plan.runs) <= MOST_RUNS:
             seen.update({name: int(is_there) for name, is_there in features_of(plan).items()})
 
-    for number in range(40):
+    for number in range(60):
         try_one_study(number, count)
     assert seen["valid"] > 0.6 * seen["drawn"] and min(seen.values()) >= 2, seen
