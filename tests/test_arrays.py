@@ -95,6 +95,13 @@ def test_what_needs_the_equations_declines(capsys):
     assert "does not know its equations" in capsys.readouterr().err
 
 
+def test_the_cost_is_marked_as_that_of_numpy():
+    analyse(plugins=["sav.py"], schemes=["sav"], baseline="finite-difference", spacings=[0.4])
+    cost, ratios = table("cost"), table("baseline").set_index("scheme")
+    assert dict(zip(cost.scheme, cost.timed_code, strict=True)) == {"sav": "numpy", "finite-difference": "compiled"}
+    assert np.isnan(ratios.cost_ratio["sav"]) and "numpy-cost" in ratios.note_code["sav"]
+
+
 def test_verify():
     found = {check.check: check.status for check in verify(*load_plugin(Path("deuflhard.py")))}
     assert {name for name, status in found.items() if status != "not-applicable"} == {

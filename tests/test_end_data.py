@@ -192,6 +192,16 @@ def test_a_continuation_twists_an_end_leg_by_leg():
     assert "data-contradict-end" not in last.notice_codes and not last.needs_attention
 
 
+def test_measures_decline_a_driven_end_or_mind_its_phase():
+    cases = {"kink": {"kind": "kink", "ends": {"slope": "0.1 * sin(t)^2"}}}
+    analyse(cases=cases, spacings=[0.4], reference="none", analyses=["kink_speed", "voltage"])
+    notes = table("measure_notes")
+    assert dict(zip(notes.measure, notes.note_code, strict=True)) == {
+        "kink_speed": "driven-ends",
+        "voltage": "window-out-of-phase",
+    }
+
+
 def test_a_study_has_orders_against_the_formula_or_by_richardson():
     driven = REST | {"ends": {"left": {"value": "a * sin(t)^7"}, "right": "free"}, "parameters": {"a": [0.5, 1]}}
     cases = {"pair": PAIR | {"ends": VALUES}, "driven": driven}

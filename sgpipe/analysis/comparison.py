@@ -28,6 +28,7 @@ _NOTES = {
     "worst-error-at-noise": "the baseline's worst error is at noise level",
     "not-conserved": "the continuum energy is not conserved here, so it has no drift",
     "drift-at-noise": "the baseline's drift is at noise level",
+    "numpy-cost": "one of the two is timed in numpy and the other compiled, so their costs have no ratio",
 }
 
 
@@ -98,6 +99,9 @@ def _ratios(
         codes.append(f"worst-{at_worst}")
     if of_drift:
         codes.append(of_drift)
+    if run.spec.method.is_compiled != baseline.spec.method.is_compiled:
+        cost_ratio = None
+        codes.append("numpy-cost")
     return BaselineRatios(error_ratio, worst_error_ratio, drift_ratio, cost_ratio, _notes(*codes))
 
 

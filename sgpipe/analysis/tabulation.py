@@ -30,6 +30,10 @@ _KINDS = {
 _NOT_MEASURED = MeasureOutcome.of()  # a run of a case whose own `analyses` lack the measure
 
 
+def _timed_code(run: RecordedRun) -> dict[str, str]:
+    return {"timed_code": "compiled" if run.spec.method.is_compiled else "numpy"}
+
+
 def _run_row(run: RecordedRun, accuracy: Accuracy) -> Row:
     """Return a run's cells in the tables errors, joint, drift and cost."""
     record = run.record
@@ -37,6 +41,7 @@ def _run_row(run: RecordedRun, accuracy: Accuracy) -> Row:
         **vars(record),  # fields such as `status` and `steps` have the names of their columns
         **accuracy._asdict(),
         "reference": run.reference,
+        **_timed_code(run),
         "notices": "\n".join(notice.text for notice in record.notices),
         "notice_codes": "\n".join(notice.code for notice in record.notices),
         "note": accuracy.note.text if accuracy.note else None,
@@ -133,11 +138,13 @@ class Tabulation:
             "orders": [_order_row(convergence) for convergence in convergences],
             "joint": [_run_row(run, accuracy) for one in joint for run, accuracy in one.accuracies.items()],
             "baseline": [_baseline_row(run, own) for run, own in ratios.items()],
-            "precision": [run.keys | effort._asdict() for run, effort in efforts(convergences)],
+            "precision": [run.keys | _timed_code(run) | effort._asdict() for run, effort in efforts(convergences)],
             "verification": checks,
             "skipped": [skip._asdict() for skip in plan.skipped],
         }
         for name, table in TABLES.items():
+            if "solver_seconds" in table.shown and not all(run.spec.method.is_compiled for run in plan.runs):
+                table = table._replace(shown=(*table.shown, "timed_code"), words=(*table.words, "timed_code"))
             self._add(name, table, rows[name], by_case=name != "verification")
 
     def _add(

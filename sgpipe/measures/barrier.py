@@ -302,7 +302,7 @@ def _pinned(rows: Any) -> Any:
         ),
     ),
     check=_check,
-    considers=("force", "ends"),  # ends leave a kink that is far from them alone
+    considers=("force", "ends", "driven ends"),  # ends leave a kink that is far from them alone
 )
 def barrier(lattice: Lattice, problem: Problem | None = None, modes: _ModeCount = None) -> Measured:
     """The Peierls–Nabarro barrier and the pinned kink's frequencies, for each scheme and spacing."""

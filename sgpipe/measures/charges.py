@@ -42,7 +42,7 @@ def _check(specs: list[RunSpec], options: Options) -> None:
         "charge_swing": "largest change of the spin-3 charges",
     },
     check=_check,
-    considers=("force", "ends"),  # it declines both by itself, under the code `no-charges`
+    considers=("force", "ends", "driven ends"),  # it declines both by itself, under the code `no-charges`
 )
 def charges(run: Any, spec: RunSpec, after: After = 0.0) -> dict[str, float]:
     """The net and the largest relative change of the continuum's spin-3 charges.

@@ -68,7 +68,7 @@ class Measure:
     check: Callable[[list[Any], Options], None] | None = None  # of the study's RunSpecs; raises InputError
     notices: Callable[[list[Any], Options], Iterable[Notice]] | None = None  # likewise, before any run
     findings: Callable[[Mapping[str, Any], Label, Options], Iterable[Finding]] | None = None  # of the DataFrames
-    # Which of "force" and "ends" a built-in measure takes into account. It declines the runs that have the others.
+    # Which of "force", "ends" and "driven ends" a built-in measure takes into account. It declines the others.
     considers: tuple[str, ...] = ()
 
     def __call__(self, *arguments: Any, **options: Any) -> Any:

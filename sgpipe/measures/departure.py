@@ -67,7 +67,7 @@ def _on_log_axes(rows: Any) -> Any:
         ),
     ),
     findings=_findings,
-    considers=("force", "ends"),
+    considers=("force", "ends", "driven ends"),
 )
 def departure(errors: Errors | None, threshold: Threshold = 0.1) -> Measured:
     """The error against time, and when it first passes a threshold."""

@@ -81,7 +81,7 @@ def _findings(tables: Mapping[str, Any], label: Label, options: Options) -> Iter
         ),
     ),
     findings=_findings,
-    considers=("force", "ends"),  # ends select among the waves, and change none
+    considers=("force", "ends", "driven ends"),  # ends select among the waves, and change none
 )
 def dispersion(lattice: Lattice, problem: Problem | None = None) -> list[dict[str, Any]]:
     """ω(k) and the group velocity of linear waves, for each scheme and spacing."""

@@ -30,15 +30,16 @@ def force_on(spec: RunSpec, x: Array, t: Any, u: Any, u_t: Any = 0.0, u_x: Any =
 
 
 def force_history(spec: RunSpec, times: Array) -> Array:
-    """Return the force on a few fixed fields of no special value, with a row for each time."""
+    """Return the force on a few fixed fields of no special value, and the ends' data, with a row for each time."""
     x = spec.x[:: 1 + spec.sites // _MOST_SITES]
     fields = ((0.7, 0.4, -0.3), (2.3, -0.9, 1.1))
-    return np.hstack([force_on(spec, x, times[:, None], *field) for field in fields])
+    ends = [end(times[:, None]) for end in spec.problem.segment.ends] if spec.problem.segment else []
+    return np.hstack([*(force_on(spec, x, times[:, None], *field) for field in fields), *ends])
 
 
 def force_variation(spec: RunSpec) -> float:
     """Return how much the force changes with time during the run, which is 0 if it does not depend on t."""
-    if not spec.problem.force.acts:
+    if not (spec.problem.force.acts or spec.problem.ends_move):
         return 0.0
     return float(np.ptp(force_history(spec, spec.problem.t_end * FRACTIONS), axis=0).max())
 

@@ -131,6 +131,10 @@ class SelectedMeasure:
             return Notice("under-force", "it holds only without a force, so it gives no value under one", True)
         if not spec.problem.domain.is_ring and "ends" not in self.measure.considers:
             return Notice("with-ends", "it holds only on a ring, so it gives no value on a segment", True)
+        if spec.problem.ends_move and "driven ends" not in self.measure.considers:
+            return Notice(
+                "driven-ends", "an end that depends on t may send in kinks and waves, so it gives no value", True
+            )
         return None
 
     @property

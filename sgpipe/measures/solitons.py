@@ -133,7 +133,7 @@ RAPIDITY = Axis("rapidity", "rapidity −ln|p|", limits=_either_way)
     ),
     check=_check,
     findings=_findings,
-    considers=("force", "ends"),
+    considers=("force", "ends", "driven ends"),
 )
 def solitons(run: Any, spec: RunSpec, times: Times = []) -> Measured:  # noqa: B006
     """The kinks, antikinks and breathers of each run in the frame `lab`, and the energy left in radiation."""

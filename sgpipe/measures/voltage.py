@@ -70,7 +70,7 @@ def _mclaughlin_scott(spec: RunSpec) -> dict[str, float]:
         ),
     ),
     check=_check,
-    considers=("force", "ends"),
+    considers=("force", "ends", "driven ends"),
 )
 def voltage(run: Any, spec: RunSpec, window: Window = None) -> Measured:
     """The change of the mean of u across a window of time, over its length.

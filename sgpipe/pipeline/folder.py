@@ -94,12 +94,6 @@ def clear_old_state(folder: Path, batches: list[Batch]) -> None:
     (folder / outputs.PROGRESS).mkdir(parents=True)
 
 
-def retire_report(folder: Path) -> None:
-    """Rename the report, so that it does not pass for that of today's study until a new one is written."""
-    with suppress(FileNotFoundError):
-        (folder / outputs.REPORT).replace(folder / outputs.OUTDATED_REPORT)
-
-
 def terminal_summary(folder: Path) -> str:
     """Return the text that ends `sgpipe run`, or nothing if there is no report."""
     summary = folder / outputs.TERMINAL_SUMMARY

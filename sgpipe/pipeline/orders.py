@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 from sgpipe.pipeline.batches import Batch
 from sgpipe.runs.identity import code_fingerprint
 from sgpipe.study import outputs
-from sgpipe.study.columns import table_names
 from sgpipe.study.plan import Plan
 from sgpipe.study.stored_plan import store_plan
 from sgpipe.support import files
@@ -68,7 +67,7 @@ class Orders:
         self.schedule = Schedule(
             folder=plan.folder.as_posix(),
             plan_fingerprint=plan.fingerprint,
-            tables=table_names(plan.measures, bool(plan.searches)),
+            tables=plan.tables,
             resolve_order=self._add("resolve", json.dumps(plan.text)),
             verify_order=self._add("verify", to_verify),
             verification=(plan.folder / verification).as_posix(),

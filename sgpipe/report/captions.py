@@ -4,8 +4,8 @@ FIGURES = {
     "convergence": "Max-norm error of u at the end of the run. Grey lines have the slopes written beside "
     "them. Schemes in other frames solve other equations, so their errors do not compare with the laboratory's.",
     "errors": "Max-norm error of u at the end of the run. Errors in different frames do not compare.",
-    "time-convergence": "Time error against the step: measured where the start is an exact lattice "
-    "solution, and estimated from a second run otherwise.",
+    "time-convergence": "Time error against the step. It is measured against the reference, or from the distances "
+    "between the runs where the space error would hide it, unless the axis calls it estimated.",
     "energy-drift": "Largest relative change of the energy up to each time. The lattice's own energy "
     "judges the time integrator; the continuum energy judges the lattice.",
     "baseline": "The worst error over all snapshots, and the drift of the continuum energy, over those of the "
@@ -22,12 +22,14 @@ DISTRIBUTION = "The curves give the share of the seeds that have at most each va
 BRANCHES = "Each leg goes on from the one before it. The markers point in the direction in which they were reached."
 BLANK = "A white cell has no value."
 WORK = "Under a force, the work that it has done is taken off."
+NUMPY = "A scheme marked (numpy) is not compiled, so its time does not compare with that of the others."
 UNDERSAMPLED = "The picture is undersampled in time: it misses what happens between the stored snapshots."
 
 TABLES = {
     "measures": "What the study's measures give for each run.",
     "orders": "The order is that of the finest pair of runs that can be trusted. The fit is a line through "
     "the runs that agree with that pair.",
+    "by_time": "Errors of u at chosen times, with the order from each run to the next along `axis`.",
     "joint": "Errors and orders as the spacing and the step shrink together.",
     "errors": "Errors of u at the end of each run, with the order between a run and the next coarser one. "
     "The time error is an estimate on the safe side.",

@@ -41,7 +41,13 @@ class ReportedStudy:
         """The look of each scheme, in the order of the legend."""
         integrable = {name: registry.is_integrable(scheme) for name, scheme in self.plan.schemes.items()}
         names = sorted(integrable, key=lambda name: (not integrable[name], name))
-        return {name: scheme_style(name, integrable[name], self.settings.labels) for name in names}
+        labels = {name: f"{self.label(name)} (numpy)" for name in self.in_numpy}
+        return {name: scheme_style(name, integrable[name], {**self.settings.labels, **labels}) for name in names}
+
+    @cached_property
+    def in_numpy(self) -> set[str]:
+        """The schemes that are not compiled."""
+        return {run.spec.scheme.name for run in self.plan.runs if not run.spec.method.is_compiled}
 
     @cached_property
     def searches(self) -> dict[str, list[Search]]:

@@ -13,7 +13,7 @@ from sgpipe.continuum.setting import Setting
 from sgpipe.integrators.settings import Time
 from sgpipe.runs.contents import RunContents
 from sgpipe.runs.execute import execute
-from sgpipe.runs.request import SHARED_KEYS, merged, read_case_and_setting, read_spacing
+from sgpipe.runs.request import SHARED_KEYS, merged, read_case_and_setting, read_extent, read_spacing
 from sgpipe.runs.spec import RunSpec, count_sites
 from sgpipe.schemes import registry
 from sgpipe.support.errors import InputError, RunFailed, located
@@ -77,12 +77,15 @@ def _next_leg(scheme: Any, run: "xarray.Dataset", spacing: Any, given: Mapping[s
     inherited = {key: before[key] for key in SHARED_KEYS if before.get(key) is not None}
     if scheme in (before["scheme"]["name"], before["scheme"]):
         scheme = before["scheme"]
+    parameters = before["case"].get("parameters", {})
+    if parameters.get("spacing") == run.attrs["spacing"]:  # it was the grid's, and follows a new grid
+        del parameters["spacing"]
     # Only the case's parameters still count. Its data may be gone, or may not fit the new setting.
     stand_in = {
         "kind": "formula",
         "u": "0",
         "frame": run.attrs["frame"],
-        "parameters": before["case"].get("parameters", {}),
+        "parameters": parameters,
     }
     if before["case"]["kind"] == "exact":  # the ends and the force may come from its formula
         stand_in = before["case"]
@@ -119,14 +122,16 @@ def _unchecked_run(scheme: Any, case: Any, spacing: Any, shared: Mapping[str, An
             raise InputError("this is a sweep, and `solve` makes one run; use `sgpipe.run_study`", ("rows",))
         keys = merged(shared, own)
     try:
-        case, setting, scope = read_case_and_setting(keys)
+        extent, scope = read_extent(keys)
+        with scope.opened(), located("spacing"):
+            sites = count_sites(extent.length, read_spacing(spacing))
+        case, setting, scope = read_case_and_setting(keys, extent.length / sites)
     except InputError as error:
-        if error.key and error.key[0] in SHARED_KEYS and error.key[0] not in own:  # it is an argument of its own
+        if (
+            error.key and error.key[0] in (*SHARED_KEYS, "spacing") and error.key[0] not in own
+        ):  # it is an argument of its own
             raise
         raise error.under("case") from None
-    with scope.opened():
-        with located("time"):
-            time = Time.read(keys.get("time") or {})
-        with located("spacing"):
-            sites = count_sites(setting.length, read_spacing(spacing))
+    with scope.opened(), located("time"):
+        time = Time.read(keys.get("time") or {})
     return RunSpec(chosen, parameters, Problem(case, setting, chosen.frame), sites, time)

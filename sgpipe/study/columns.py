@@ -79,7 +79,7 @@ _LABELS = (
 )
 
 
-def table_names(measures: Mapping[str, SelectedMeasure], has_searches: bool, has_times: bool = False) -> list[str]:
+def table_names(measures: Mapping[str, SelectedMeasure], has_searches: bool, has_times: bool) -> list[str]:
     """Return the names of the tables that are known before anything runs."""
     of_measures = (name for chosen in measures.values() for name in chosen.tables)
     optional = {"thresholds": has_searches, "by_time": has_times}

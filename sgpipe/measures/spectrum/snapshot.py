@@ -168,5 +168,6 @@ def _values(dataset: Any, name: str) -> Array:
 
 def _is_forced(dataset: Any) -> bool:
     with suppress(KeyError, TypeError, ValueError):  # only a run has these attributes in this form
-        return bool(json.loads(dataset.attrs["parameters"])["force"])
+        keys = json.loads(dataset.attrs["parameters"])
+        return bool(keys["case"].get("manufacture") or keys["force"])
     return False

@@ -102,7 +102,8 @@ def work_precision(study: ReportedStudy) -> Iterator[Sheet]:
     y = Axis("error_max", study.label("error_max", "max error of u"), log=True)
     if refined:
         strips = _strips(study, refined, x, [y], by_order=False)
-        yield Sheet("work-precision", captions.FIGURES["work-precision"], strips, aspect=1.1)
+        caption = captions.FIGURES["work-precision"] + (f" {captions.NUMPY}" if study.in_numpy else "")
+        yield Sheet("work-precision", caption, strips, aspect=1.1)
 
 
 def _measured_time_errors(study: ReportedStudy) -> pd.DataFrame | None:
