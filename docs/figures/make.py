@@ -20,10 +20,11 @@ COPIES = {
     "dispersion": ("dispersion", "dispersion"),
     "spectrum-drift": ("homoclinic", "spectrum-drift"),
     "departure": ("departure", "departure"),
-    "capture": ("capture", "outcome"),
+    "capture": ("capture", "speeds"),
     "pulse": ("pulse", "soliton_content"),
     "junction": ("junction", "voltage"),
-    "impurity": ("impurity", "passed"),
+    "junction-loop": ("junction", "voltage-2"),
+    "impurity": ("impurity", "thresholds"),
 }
 RIVALS = {"tsuchida-two-component": "integrable", "finite-difference": "ordinary"}
 

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from typing import TYPE_CHECKING
 
-from sgpipe.study.columns import MEASURE_NOTES, TABLES, THRESHOLDS
+from sgpipe.study.columns import BY_TIME, MEASURE_NOTES, TABLES, THRESHOLDS
 from sgpipe.study.models import Plot
 from sgpipe.support.errors import InputError, located, unknown
 
@@ -28,12 +28,8 @@ def plot_columns(plot: Plot, columns: Collection[str]) -> dict[str, str]:
 
 def _declared_columns(plan: "Plan") -> dict[str, list[str]]:
     """Return the columns that each table may have, but for those that a user's measure gives undeclared."""
-    tables = dict(TABLES)
-    if plan.searches:
-        tables["thresholds"] = THRESHOLDS
-    if plan.measures:
-        tables["measure_notes"] = MEASURE_NOTES
-    own = {name: [*table.shown, *table.further] for name, table in tables.items()}
+    tables = TABLES | {"thresholds": THRESHOLDS, "by_time": BY_TIME, "measure_notes": MEASURE_NOTES}
+    own = {name: [*table.shown, *table.further] for name, table in tables.items() if name in plan.tables}
     for chosen in plan.measures.values():
         measure = chosen.measure
         own.setdefault("measures", ["spacing", "run"]).extend(measure.columns)

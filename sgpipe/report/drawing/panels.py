@@ -188,10 +188,13 @@ class Curves(_PanelOfRows):
         every = list(range(int(is_branch and self.rows[BRANCH].iloc[at[0]] > 0), len(y)))
         if len(y) <= (_MARKED_LEGS if is_branch else _MARKED_POINTS):
             return {"markevery": every}
-        if len(known) < 2 or (np.diff(known) > 1).any():  # dashes would hide the gaps, and no line shows a lone point
+        is_sweep = "run" in self.rows and self.rows["run"].iloc[at].is_unique
+        if is_sweep and (np.diff(known) > 1).any():  # the gaps are windows, which dashes alone would hide
             return {"markevery": every, "markersize": 0.6 * rcParams["lines.markersize"], "linewidth": 0.6}
         turn = (list(self.styles).index(name) + 0.5) / len(self.styles)
-        return {"markevery": known[((np.arange(4) + turn) / 4 * (len(known) - 1)).round().astype(int)].tolist()}
+        alone = known[~np.isin(known - 1, known) & ~np.isin(known + 1, known)]  # no line would show these
+        staggered = ((np.arange(4) + turn) / 4 * (len(y) - 1)).round().astype(int)
+        return {"markevery": np.union1d(staggered, alone).tolist()}
 
     def _paint_points(self, axes: Axes, x: Array, y: Array, rows: pd.DataFrame, name: str) -> None:
         moves = "t" in rows and "t" not in (self.x.column, self.y.column)
