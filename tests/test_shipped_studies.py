@@ -86,3 +86,19 @@ def test_departure_has_the_known_energy_and_finer_lattices_stay_longer():
     assert run.continuum_energy[0] == pytest.approx(17.7604384, abs=1e-7)
     times = table("departure").departure_time.fillna(np.inf)
     assert times[0] < times[1] < times[2]
+
+
+def test_impurity_finds_the_threshold_of_a_rigid_kink():
+    case = yaml.safe_load(shipped_studies()["impurity"].read_text(encoding="utf-8"))["cases"]["kink"]
+    shipped("impurity", schemes="finite-difference-4", spacings=0.4, cases={"kink": case | {"parameters": {"mu": 0.1}}})
+    (found,) = table("thresholds").itertuples()
+    assert found.high - found.low <= 1e-3 and found.low == pytest.approx(np.sqrt(1 - (1 + 0.1 / 3) ** -2), abs=2e-3)
+
+
+def test_junction_goes_up_a_zero_field_step_and_comes_down_whirling():
+    case = yaml.safe_load(shipped_studies()["junction"].read_text(encoding="utf-8"))["cases"]["loop"]
+    shipped("junction", cases={"loop": case | {"schemes": ["tsuchida-two-component"], "t_end": 60}})
+    legs = table("measures").rename(columns={"force.bias": "bias"}).query("0.5 <= bias <= 0.9")
+    up, down = (legs[legs.direction == way] for way in ("up", "down"))
+    assert len(up) == len(down) == 9 and up.voltage.between(0.6, 2 * np.pi / 8).all()
+    assert down.voltage.values == pytest.approx(down.bias.values / 0.2, rel=0.02)

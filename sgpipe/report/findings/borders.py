@@ -19,6 +19,7 @@ from sgpipe.support.text import count
 
 _IN_A_SENTENCE, _IN_A_DETAIL = 6, 60  # changes that are listed
 _CLAUSES = 2
+_LONG_SWEEP = 4  # the least number of values that show a trend
 _VISIBLE = 0.01  # the two ways differ if a number does by this share of its range along the path
 _STANDARD_ERRORS = 3  # and the means of ensembles by this many standard errors too
 
@@ -141,6 +142,22 @@ def of_scan(study: ReportedStudy, rows: pd.DataFrame, label: str) -> tuple[list[
     return None
 
 
+def trend(study: ReportedStudy, rows: pd.DataFrame, noun: str = "it") -> str:
+    """Return the clause on how the number `value` goes along the longest sweep, if there is a long one."""
+    coordinates = study.coordinates(rows)
+    if not coordinates or not coordinates[0].is_numeric or len(coordinates[0].values) < _LONG_SWEEP:
+        return ""
+    key, *others = (one.key for one in coordinates)
+    if key in ("leg", "row") or rows["value"].nunique() < 2:
+        return ""
+    steps = on_lines(rows, key, [*others, ASKED_SPACING]).groupby("line")["value"].diff().dropna()
+    if len(steps) and ((steps > 0).all() or (steps < 0).all()):
+        return f"{noun} {'rises' if steps.iloc[0] > 0 else 'falls'} with {study.label(key)}"
+    places = rows.loc[rows["value"] == rows["value"].max(), key].dropna().unique()
+    is_peak = len(places) == 1 and rows[key].min() < places[0] < rows[key].max()
+    return f"{noun} is greatest at {study.label(key)} = {exact(places[0])}" if is_peak else ""
+
+
 def of_searches(study: ReportedStudy, case: str) -> Iterator[Finding]:
     """Yield the thresholds of one case, or that it has none, and what a search cannot see."""
     searches = study.searches.get(case)
@@ -150,9 +167,12 @@ def of_searches(study: ReportedStudy, case: str) -> Iterator[Finding]:
     scan = np.sort(list(searches[0].scan.values()))
     if said := statement(study, rows, key, label):
         changes = changes_along(rows, key)
-        yield Finding(sentence(*said[0]), said[1])
-        if is_ensemble(study, rows) and changes["line"].is_unique and len(changes) == len(searches):
-            yield _mean_threshold(study, changes, key, label)
+        middles = changes.assign(value=(changes["last"] + changes["first"]) / 2).drop(columns=key)
+        has_one_each = changes["line"].is_unique and len(changes) == len(searches)
+        means = averaged(study, middles, ["value"]) if has_one_each else middles.head(0)
+        yield Finding(sentence(*said[0], has_one_each and trend(study, means, "the threshold")), said[1])
+        if "seeds" in means:
+            yield _mean_threshold(study, means.drop(columns="case"), key, label)
         width = (changes["first"] - changes["last"]).max()
         text = f"`find` bracketed {count(len(changes), 'change')} of {label} to within {width:.2g}"
     else:
@@ -164,12 +184,10 @@ def of_searches(study: ReportedStudy, case: str) -> Iterator[Finding]:
     yield Finding(sentence(text, f"a window narrower than the scan's step, {np.diff(scan).max():.3g}, can hide"))
 
 
-def _mean_threshold(study: ReportedStudy, changes: pd.DataFrame, key: str, label: str) -> Finding:
+def _mean_threshold(study: ReportedStudy, means: pd.DataFrame, key: str, label: str) -> Finding:
     """Return the mean over the seeds, where each has just one threshold."""
-    middles = changes.assign(middle=(changes["last"] + changes["first"]) / 2).drop(columns=["case", key])
-    means = averaged(study, middles, ["middle"])
-    said = f"{{middle:.4g}} ± {{{ERROR.format('middle')}:.2g}} ({{seeds}} seeds)"
-    extent = said.format_map(means.iloc[0].to_dict()) if len(means) == 1 else span(means["middle"], ".4g")
+    said = f"{{value:.4g}} ± {{{ERROR.format('value')}:.2g}} ({{seeds}} seeds)"
+    extent = said.format_map(means.iloc[0].to_dict()) if len(means) == 1 else span(means["value"], ".4g")
     text = f"As a mean over the seeds, {label} changes at {study.label(key)} = {extent}."
     return Finding(text, lines(study, means, said) if len(means) > 1 else ())
 

@@ -5,10 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from sgpipe.analysis.display import exact
 from sgpipe.measures.definition import Finding
 from sgpipe.measures.registry import SelectedMeasure
-from sgpipe.report.changes import on_lines
 from sgpipe.report.drawing.panels import ERROR
 from sgpipe.report.findings import borders
 from sgpipe.report.findings.phrases import has, lines, names, quoted, sentence, span, subject
@@ -18,7 +16,6 @@ from sgpipe.support.text import count
 
 _LISTED_VALUES = 20  # of more, only the least and the greatest
 _MOST_COUNTS = 12  # a count with more values changes everywhere, like any number
-_LONG_SWEEP = 4  # the least number of values that show a trend
 _DIRECTIONS, _BORDER, _OWN, _VARYING, _LITTLE_NEW = range(5)  # the order of a measure's findings
 Statement = tuple[list[str], Iterator[str]]  # the clauses of a sentence, and its details
 
@@ -31,22 +28,6 @@ def _outcome(study: ReportedStudy, rows: pd.DataFrame, label: str) -> Statement:
         return said
     shares = names((f"{quoted(value)} in {count(number, 'run')}" for value, number in counts.items()), 5)
     return [f"{label} is {shares}"], lines(study, known if len(counts) > 1 else known.head(0), "{value}")
-
-
-def _trend(study: ReportedStudy, rows: pd.DataFrame) -> str:
-    """Return the clause on how a number goes along the longest sweep, if there is a long one."""
-    coordinates = study.coordinates(rows)
-    if not coordinates or not coordinates[0].is_numeric or len(coordinates[0].values) < _LONG_SWEEP:
-        return ""
-    key, *others = (one.key for one in coordinates)
-    if key in ("leg", "row") or rows["value"].nunique() < 2:
-        return ""
-    steps = on_lines(rows, key, [*others, ASKED_SPACING]).groupby("line")["value"].diff().dropna()
-    if len(steps) and ((steps > 0).all() or (steps < 0).all()):
-        return f"it {'rises' if steps.iloc[0] > 0 else 'falls'} with {study.label(key)}"
-    places = rows.loc[rows["value"] == rows["value"].max(), key].dropna().unique()
-    is_peak = len(places) == 1 and rows[key].min() < places[0] < rows[key].max()
-    return f"it is greatest at {study.label(key)} = {exact(places[0])}" if is_peak else ""
 
 
 def _range(study: ReportedStudy, rows: pd.DataFrame, label: str) -> Statement:
@@ -62,7 +43,9 @@ def _range(study: ReportedStudy, rows: pd.DataFrame, label: str) -> Statement:
     over = f", as a mean over {span(means['seeds'], ',')} seeds," if "seeds" in means else ""
     text = f"{label}{over} is {extent} in {count(int(rows['value'].notna().sum()), 'run')}"
     listed = means.iloc[[0, -1]] if len(means) > _LISTED_VALUES else means
-    return [text, _trend(study, means)], lines(study, listed if means["value"].nunique() > 1 else means.head(0), value)
+    return [text, borders.trend(study, means)], lines(
+        study, listed if means["value"].nunique() > 1 else means.head(0), value
+    )
 
 
 def _against_theory(values: "pd.Series[float]", theory: "pd.Series[float] | None", name: str) -> list[str]:
