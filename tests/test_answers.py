@@ -194,6 +194,7 @@ def test_the_manuals_spectrum_at_an_end_peaks_at_the_josephson_frequency():
     # The kink returns to an end each time that u has grown by 4 pi, so the lines are at multiples of half the voltage.
     lines = points[points[:, 1] > 0.3 * points[:, 1].max(), 0] / (table("measures", "end").voltage[0] / 2)
     assert len(lines) > 2 and lines == pytest.approx(lines.round(), abs=0.1) and round(lines[0]) == 1
+    assert re.match(r"“spectrum” peaks at omega = 0\.35", findings_of(study).answers[1].text)
 
 
 def test_a_noisy_run_is_pictured_by_its_field():

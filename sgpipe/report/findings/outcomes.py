@@ -12,6 +12,7 @@ from sgpipe.report.findings import borders
 from sgpipe.report.findings.phrases import has, lines, names, quoted, sentence, span, subject
 from sgpipe.report.reported_study import ASKED_SPACING, ReportedStudy, given
 from sgpipe.report.selection import averaged, is_ensemble
+from sgpipe.report.sheets.measures import dimension_of
 from sgpipe.support.text import count
 
 _LISTED_VALUES = 20  # of more, only the least and the greatest
@@ -76,9 +77,29 @@ def _own_findings(study: ReportedStudy, chosen: SelectedMeasure, case: str) -> l
     return [finding._replace(text=f"{study.label(case)}: {finding.text}") for finding in found]
 
 
+def _peaks(study: ReportedStudy, chosen: SelectedMeasure, case: str) -> Iterator[Finding]:
+    """Yield where the curves peak, if a user's measure has returned an array."""
+    name, layout = chosen.measure.name, study.tables.layouts.get(chosen.measure.name)
+    if not (chosen.plugin and layout and "run" in layout.kinds and layout.kinds.get(name) == "number"):
+        return
+    rows, over = study.rows(name), dimension_of(study, name)
+    if not over or not len(rows := rows[(rows["case"] == case) & rows[name].notna()]):
+        return
+    peaks = rows.loc[rows.groupby("run", sort=False)[name].idxmax()]
+    at, label = study.label(over.column), subject(study, study.label(name), case)
+    text = f"{label} peaks at {at} = {span(peaks[over.column], '.4g')}, with {span(peaks[name], '.4g')}"
+    listed = peaks if len(peaks) > 1 else peaks.head(0)
+    details = lines(study, listed, lambda row: f"{row[name]:.4g} at {at} = {row[over.column]:.4g}")
+    yield Finding(f"{text}, in {count(len(peaks), 'run')}.", details)
+
+
 def of_measure(study: ReportedStudy, chosen: SelectedMeasure, case: str) -> Iterator[Finding]:
     """Yield a measure's findings on one case, the most telling first, and none that follows from another."""
-    ranked = [(_OWN, finding) for finding in _own_findings(study, chosen, case)]
+    own = _own_findings(study, chosen, case)
+    if own and len(chosen.measure.columns) == 1 and not chosen.plugin:  # it has spoken of its one column
+        yield from own
+        return
+    ranked = [(_OWN, finding) for finding in (*own, *_peaks(study, chosen, case))]
     guided = {y.column: (y.guide, chart.guide) for chart in chosen.measure.charts for y in chart.y if y.guide}
     table = study.rows("measures")
     table = table[table["case"] == case]

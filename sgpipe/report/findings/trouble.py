@@ -74,8 +74,9 @@ def measure_notes(study: ReportedStudy) -> Iterator[Finding]:
 def notices(study: ReportedStudy) -> Iterator[Finding]:
     """Yield the notices of the study and of its runs, and the pairings that were skipped."""
     errors, skipped = study.tables["errors"], study.tables["skipped"]
+    told = set(study.tables["measure_notes"]["note"]) if "measure_notes" in study.tables else set()
     for urgent in (True, False):
-        if own := [notice.text for notice in study.plan.notices if notice.needs_attention == urgent]:
+        if own := [one.text for one in study.plan.notices if one.needs_attention == urgent and one.text not in told]:
             text = f"{own[0].rstrip('.')}." if len(own) == 1 else f"The study came with {len(own):,} notices."
             yield Finding(text, own if len(own) > 1 else (), urgent)
         noted = errors[(errors["notices"] != "") & (errors["needs_attention"].fillna(0).astype(bool) == urgent)]

@@ -57,7 +57,7 @@ def _axis(rows: pd.DataFrame, column: str, label: str) -> Axis:
     return Axis(column, label, log=bool(is_wide))
 
 
-def _dimension(study: ReportedStudy, name: str) -> Axis | None:
+def dimension_of(study: ReportedStudy, name: str) -> Axis | None:
     """Return what the table of a user's measure runs over: the time, or the dimension of an array, which is first."""
     rows, layout = study.tables[name], study.tables.layouts[name]
     if "t" in rows and layout.kinds["t"] != "word":
@@ -88,7 +88,7 @@ def _charts(study: ReportedStudy, measure: Measure) -> Iterator[Chart]:
             rows = study.rows(name)
             fixed = (*layout.keys, "spacing", "t", "run")
             columns = [c for c in layout.shown if c not in fixed and layout.kinds[c] in ("number", "count")]
-            x = _dimension(study, name)
+            x = dimension_of(study, name)
             over = [x.column] if x else []
             several = bool(rows.duplicated([column for column in (*fixed, *over) if column in rows]).any())
             for column in [column for column in columns if column not in over]:
