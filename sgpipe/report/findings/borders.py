@@ -9,7 +9,7 @@ import pandas as pd
 
 from sgpipe.analysis.display import exact
 from sgpipe.measures.definition import Finding
-from sgpipe.report.changes import changes_along, on_lines, searched_lines
+from sgpipe.report.changes import NO_VALUE, changes_along, on_lines, searched_lines
 from sgpipe.report.drawing.panels import ERROR
 from sgpipe.report.findings.phrases import has, lines, listing, names, quoted, sentence, span, subject
 from sgpipe.report.reported_study import ASKED_SPACING, ReportedStudy, given
@@ -161,8 +161,8 @@ def trend(study: ReportedStudy, rows: pd.DataFrame, noun: str = "it") -> str:
 def of_searches(study: ReportedStudy, case: str) -> Iterator[Finding]:
     """Yield the thresholds of one case, or that it has none, and what a search cannot see."""
     searches = study.searches.get(case)
-    if not searches or not len(rows := searched_lines(study, searches)):
-        return
+    if not searches or not len(rows := searched_lines(study, searches)) or (rows["value"] == NO_VALUE).all():
+        return  # a note says why nothing was searched
     key, label = searches[0].along, subject(study, study.label(searches[0].where), case)
     scan = np.sort(list(searches[0].scan.values()))
     if said := statement(study, rows, key, label):

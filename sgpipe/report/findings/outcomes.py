@@ -59,6 +59,8 @@ def _against_theory(values: "pd.Series[float]", theory: "pd.Series[float] | None
 
 def _follows(cells: "pd.Series[Any]", told: "pd.Series[Any]") -> bool:
     """Tell whether a column can be read off another, so that it changes only where that does."""
+    if told[given(told)].is_unique:  # anything could be read off it
+        return False
     return bool((given(cells) == given(told)).all() and cells.groupby(told).nunique().max() == 1)
 
 
@@ -107,8 +109,9 @@ def of_measure(study: ReportedStudy, chosen: SelectedMeasure, case: str) -> Iter
     has_seeds, is_swept = is_ensemble(study, table), bool(study.coordinates(table))
     # The thresholds have told where a searched column changes, and more closely.
     conditions = [search.condition for search in study.searches.get(case, ())[:1]]
-    searched = [condition.column for condition in conditions if not condition.comparison]
-    told = [column for column in searched if column in table]
+    outcomes = [column for column, measured in study.tables.measured.items() if measured.kind != "number"]
+    searched = [one.column for one in conditions if one.column in outcomes and not one.comparison]
+    told = list(searched)
     for column, measured in study.tables.measured.items():
         if measured.measure != chosen.measure.name or column in (*searched, *(guide for guide, _ in guided.values())):
             continue
