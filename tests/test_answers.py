@@ -90,7 +90,9 @@ def test_thresholds_come_first_and_are_drawn_over_the_other_key_with_their_brack
 
 
 def test_windows_are_listed_and_added_runs_show_on_curves():
-    study = analyse(cases={"windows": searched("windows"), "none": searched("square < 2")}, **CHEAP)
+    figures = {"plots": {"edges": {"table": "thresholds", "x": "spacing", "y": "low"}}}
+    study = analyse(cases={"windows": searched("windows"), "none": searched("square < 2")}, figures=figures, **CHEAP)
+    assert named(study, "edges").panels[0].points  # no line can join three rows at one spacing
     windows, _, nothing = findings_of(study).answers[:3]
     said = re.fullmatch(
         "“windows” on windows changes from “out” to “in” between a = (.*) and (.*), "

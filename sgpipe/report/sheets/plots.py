@@ -109,8 +109,9 @@ def _sheet(study: ReportedStudy, name: str, plot: Plot) -> Sheet:
                 part, lines = branches(part), (BRANCH,)
             elif "run" in part and part["run"].duplicated().any():
                 lines = ("run",)
-            # A line cannot have the colour of something that was measured, and changes along it.
-            is_dots = not along or (colour in study.tables.measured and not lines)
+            # A line cannot pass through several rows at one place, nor have the colour of something that was measured.
+            is_dots = not along or bool(part.duplicated(list({colour, *lines, along})).any())
+            is_dots |= colour in study.tables.measured and not lines
             panels.append(Curves(title, part, across, up, styles, colour, lines, is_dots, colours=bar))
     if len(panels) > _PANELS:
         caption += f" These are {_PANELS} of {len(panels):,} panels."
