@@ -5,6 +5,7 @@ import math
 import os
 import re
 import shlex
+import shutil
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -45,12 +46,14 @@ def _init(arguments: argparse.Namespace) -> int:
     name = safe_name(arguments.name.removesuffix(".yaml"))
     target = Path(f"{name}.yaml")
     template = shipped_studies().get(name.lower(), bundle() / "config" / "template" / "study.yaml")
-    try:
-        with target.open("x", encoding="utf-8") as file:
-            file.write(template.read_text(encoding="utf-8"))
-    except FileExistsError:
-        raise InputError(f"{target} exists already; move it away, or give another name") from None
-    print(f"Wrote {target}. Run it with: sgpipe run {shlex.quote(str(target))}")
+    copies = {target: template}
+    if (plugin := template.with_suffix(".py")).exists():
+        copies[Path(plugin.name)] = plugin
+    if taken := [copy for copy in copies if os.path.lexists(copy)]:
+        raise InputError(f"{taken[0]} exists already; move it away, or give another name")
+    for copy, original in copies.items():
+        shutil.copyfile(original, copy)
+    print(f"Wrote {' and '.join(map(str, copies))}. Run it with: sgpipe run {shlex.quote(str(target))}")
     return 0
 
 

@@ -1,0 +1,30 @@
+# A chain is driven at one end, at a frequency in its gap. From which amplitude does the drive get through?
+schemes: [tsuchida-two-component, izergin-korepin, finite-difference]
+baseline: null
+reference: none
+keep: measures
+plugins: [supratransmission.py]
+spacings: [0.2]
+x_min: 0
+length: 60
+t_end: 300
+snapshots: {every: 1}
+time: {step: 0.25, estimate: false}
+cases:
+  driven:
+    kind: formula
+    u: "0"
+    ends:
+      left: {value: "amplitude * tanh(t/50)^2 * sin(frequency * t)"}
+      right: {absorbing: 20}
+    parameters:
+      frequency: [0.5, 0.6, 0.7, 0.8, 0.9, 0.95]
+      amplitude: {from: 1, to: 5, step: 1}
+    find: {along: amplitude, where: transmits, within: 0.02}
+analyses: [transmission]
+figures:
+  labels:
+    reach: largest |u| at x = 20
+    over_estimate: amplitude over the continuum's estimate
+  plots:
+    estimate: {x: frequency, y: over_estimate, colour: transmits, panels: scheme}
