@@ -177,10 +177,6 @@ class Mirror:
         """Return the segment's part of a field on the whole ring."""
         return whole[: len(whole) // self.copies + 1]
 
-    def lift_energy(self, u: Array) -> float:
-        """Return 0, since `LiftedSystem` adds the energy of a lift."""
-        return 0.0
-
     def resample(self, u: Array, count: int) -> Array:
         """Interpolate u on the segment to `count` + 1 sites, by the Fourier series of U on the whole ring."""
         given, x = len(u) - 1, self.domain.sites(count)

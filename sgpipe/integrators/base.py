@@ -19,6 +19,7 @@ __all__ = ["Integrator", "Observation", "Stepper", "integrators"]
 
 # The cost of a step at one site, fitted to the built-in schemes on a workstation and good to about a factor of 3.
 IMPLICIT_SECONDS, _SECONDS_PER_OPERATION = 8e-8, 2.5e-9
+PYTHON_SECONDS = 4e-4  # for a step whose stages go through Python, on a ring of any size
 
 
 class Stepper:
@@ -117,7 +118,12 @@ class Integrator(Stepper):
     def seconds_per_site_step(cls, traced: Traced, order: int, is_forced: bool) -> float:
         """Return the likely cost of one step at one site."""
         seconds = IMPLICIT_SECONDS + _SECONDS_PER_OPERATION * len(traced.right.nodes)
-        return seconds * ((1 if traced.is_local else 6) / (10 if cls.stable_phase < math.inf else 1))
+        return seconds * (1 if traced.is_local else 7)
+
+    @classmethod
+    def seconds_per_step(cls, traced: Traced, order: int) -> float:
+        """Return the part of a step's cost that does not grow with the sites. Fourier transforms are numpy's."""
+        return 0.0 if traced.is_local else PYTHON_SECONDS
 
     @classmethod
     def prepare(cls, system: System) -> None:

@@ -6,9 +6,10 @@ from functools import cache
 import numpy as np
 
 from sgpipe.continuum.ring import Array
-from sgpipe.integrators.base import Integrator
+from sgpipe.integrators.base import PYTHON_SECONDS, Integrator
 from sgpipe.integrators.system import Breakdown, System
 from sgpipe.schemes.definition.lattice import Lattice
+from sgpipe.schemes.definition.traced import Traced
 from sgpipe.support.errors import Mismatch
 
 # One step multiplies the solution of y′ = λy by this polynomial in λ · step.
@@ -30,6 +31,10 @@ class Dop853(Integrator):
     orders = (8,)
     stable_phase = 5.96
     takes_force = True
+
+    @classmethod
+    def seconds_per_step(cls, traced: Traced, order: int) -> float:
+        return PYTHON_SECONDS
 
     @classmethod
     def longest_steps(cls, frequencies: Array) -> Array:

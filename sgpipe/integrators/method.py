@@ -316,10 +316,9 @@ class Integrated(Method):
 
     @property
     def seconds_per_site_step(self) -> float:
-        time = self.time
-        return time.integrator_class.seconds_per_site_step(
-            self.lattice.traced, time.integrator_order, self.problem.is_forced
-        )
+        integrator, order, traced = self.time.integrator_class, self.time.integrator_order, self.lattice.traced
+        shared = integrator.seconds_per_step(traced, order) / self.ring_sites
+        return shared + integrator.seconds_per_site_step(traced, order, self.problem.is_forced)
 
     def cheaper_time(self) -> dict[str, Any] | None:
         if self.time.integrator_class.stable_phase < math.inf or self.problem.is_stochastic:

@@ -37,7 +37,8 @@ _WEIGHTS: dict[int, tuple[list[float], list[float]]] = {
 _STAGES = {2: 1, 4: 6, 6: 11}
 _STRONGEST_DAMPING = 8.0  # times the step. A backward drift amplifies v, and from about 10 on that makes waves grow.
 _SUBSTEPS_IN_A_TABLE = 16384  # of constants that depend on the time
-_STAGE_SECONDS, _SECONDS_PER_OPERATION, _FOURIER_SECONDS = 4e-10, 3e-11, 6e-8  # at one site
+_STAGE_SECONDS, _SECONDS_PER_OPERATION, _FOURIER_SECONDS = 4e-10, 3e-11, 1.7e-8  # at one site
+_CALLBACK_SECONDS = 2.5e-5  # for a stage that goes through Python, on a ring of any size
 
 
 class Substep(NamedTuple):
@@ -116,6 +117,10 @@ class Splitting(Integrator):
     def seconds_per_site_step(cls, traced: Traced, order: int, is_forced: bool) -> float:
         stage = _STAGE_SECONDS + _SECONDS_PER_OPERATION * len(traced.right.nodes)
         return _STAGES[order] * (stage * (3 if is_forced else 1) + (0 if traced.is_local else _FOURIER_SECONDS))
+
+    @classmethod
+    def seconds_per_step(cls, traced: Traced, order: int) -> float:
+        return 0.0 if traced.is_local else _STAGES[order] * _CALLBACK_SECONDS
 
     @classmethod
     def require(cls, lattice: Lattice) -> None:

@@ -182,10 +182,9 @@ class System:
                 raise Breakdown("u_t or an invariant is no longer a finite number", "not-finite")
             fields = u[index], u_t[index]
             if mirror := self.mirror:
-                fields = mirror.segment_of(u[index]), u_t[index, : self.sites // mirror.copies + 1]
-                lifted = mirror.lift_energy(fields[0])
+                fields = mirror.segment_of(u[index]), mirror.segment_of(u_t[index])
                 # An end takes up momentum, and that of the images cancels it.
-                sums = {name: value / mirror.copies + lifted for name, value in sums.items() if name != "momentum"}
+                sums = {name: value / mirror.copies for name, value in sums.items() if name != "momentum"}
             shown = sample.fields or fields
             yield Observation(shown[0], shown[1], sums, notices)
 
@@ -207,10 +206,6 @@ class System:
             rows = source + index * width * size, count * width, target + index * self.sites * size, count * self.sites
             kernel.function(*rows, self.sites, numbers + index * advance)
         return outputs
-
-    def work_at_start(self, state: Array) -> float:
-        """Return the value at which a stepper's `work` must start, so that the observed work starts at 0."""
-        return -self.mirror.copies * self.mirror.lift_energy(self.mirror.segment_of(state[0])) if self.mirror else 0.0
 
     def symmetric_part(self, state: Array) -> Array:
         """Return the mean of a state and its mirror images."""

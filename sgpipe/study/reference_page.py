@@ -40,7 +40,7 @@ LIMITS = [
     ("levels of nesting in a formula or a study file", "NESTING"),
     ("values derived one from another, in one chain", "NESTING"),
     ("characters in a formula", "FORMULA_CHARACTERS"),
-    ("operations in a force", "FORCE_OPERATIONS"),
+    ("operations in a force, in the formula of an end, or in an exact solution", "FORCE_OPERATIONS"),
     ("bytes in a text file of data or rows, and bytes of arrays in a MATLAB or numpy file", "DATA_BYTES"),
     ("points, and times, in a netCDF, MATLAB or numpy file of data", "DATA_POINTS"),
     ("fields of a scheme", "FIELDS"),
