@@ -15,7 +15,7 @@ baseline: null
 sites: [20, 40, 80, 160]
 length: 2
 t_end: 1
-snapshots: 21
+time: {courant: 0.5}
 error_times: [0.25, 0.5, 0.75, 1]
 cases:
   values: {kind: exact, u: "4 * atan(t * sech(x))", ends: {value: exact}}

@@ -9,7 +9,7 @@ x_min: 0
 length: 60
 t_end: 300
 snapshots: {every: 1}
-time: {step: 0.25, estimate: false}
+time: {step: 0.5, estimate: false}
 cases:
   driven:
     kind: formula
@@ -18,8 +18,8 @@ cases:
       left: {value: "amplitude * tanh(t/50)^2 * sin(frequency * t)"}
       right: {absorbing: 20}
     parameters:
-      frequency: [0.5, 0.6, 0.7, 0.8, 0.9, 0.95]
-      amplitude: {from: 1, to: 5, step: 1}
+      frequency: [0.8, 0.85, 0.9, 0.95]
+      amplitude: {from: 1, to: 3, step: 0.5}
     find: {along: amplitude, where: transmits, within: 0.02}
 analyses: [transmission]
 figures:
