@@ -13,7 +13,6 @@ from sgpipe.report.drawing.layout import drawn
 from sgpipe.report.publish import publish
 from sgpipe.study.models import FigureSettings
 from sgpipe.study.plan import plan_file
-from sgpipe.study.plots import check_plots
 
 pytestmark = pytest.mark.slow
 # These measures read the run's keys and not its field, so that their answers are known.
@@ -184,7 +183,7 @@ def test_a_plot_tells_all_runs_apart_and_a_notebook_shows_it():
 def test_a_mistake_in_a_plot_is_found_before_any_run(plot, analyses, message):
     keys = {"cases": {"k": {"kind": "kink", "velocity": [0.1, 0.2]}}, "plugins": "mine.py", "analyses": analyses}
     with pytest.raises(sgpipe.InputError, match=message):
-        check_plots(plan_file(write_study(**keys, figures={"plots": {"p": plot}})))
+        plan_file(write_study(**keys, figures={"plots": {"p": plot}}))
 
 
 def test_the_manuals_spectrum_at_an_end_peaks_at_the_josephson_frequency():
@@ -205,3 +204,9 @@ def test_a_noisy_run_is_pictured_by_its_field():
     (picture,) = named(study, "space-time").panels
     assert picture.colours.scale.label == "field u"
     assert picture.values[0] == pytest.approx(4 * np.arctan(np.exp(picture.x / np.sqrt(1 - 0.3**2))), abs=1e-6)
+
+
+def test_a_handful_of_snapshots_make_no_picture():
+    cases = {name: {"kind": "kink", "snapshots": number} for name, number in (("few", 9), ("enough", 10))}
+    pictures = [one for one in sheets_of(analyse(spacings=0.8, cases=cases)) if one.name == "space-time"]
+    assert [len(panel.t) for sheet in pictures for panel in sheet.panels] == [10]

@@ -46,7 +46,7 @@ def test_the_main_job_from_first_run_to_rerun():
 
     # From scratch, from the resolved study and on one core, the same bytes.
     first = reproducible_files()
-    assert {"convergence.pdf", "energy-drift.png", "baseline.png", "space-time.png"} <= {path.name for path in first}
+    assert {"convergence.pdf", "energy-drift.png", "baseline.png"} <= {path.name for path in first}
     shutil.rmtree("results/study/runs")
     command("sgpipe", "run", "results/study/study.yaml", "--cores", 1, "--forcerun", "aggregate")
     assert [path for path, content in reproducible_files().items() if first[path] != content] == []

@@ -96,7 +96,7 @@ def measure(function: Callable[..., Any] | None = None, /, **declared: Any) -> A
     """Make `function(run, **options)` a measure, which a study can name under `analyses`.
 
     It returns a number, a truth value, a word, None or a dict of those, for the run's row in measures.csv.
-    Or it returns a DataArray over `t`, or rows, for a table of its own name.
+    Or it returns a DataArray over one dimension, or rows, for a table of its own name.
     """
     if function is None:
         return lambda function: measure(function, **declared)

@@ -53,7 +53,10 @@ def _findings(tables: Mapping[str, Any], label: Label, options: Options) -> Iter
         )
         ranked = [f"{100 * row['miss']:.2g}% in {label(row)}" for row in rows.to_dict("records")]
         if frame == "lab" or "lab" not in set(waves["frame"]):
-            span = " to ".join(dict.fromkeys([ranked[0], ranked[-1]]))
+            least, most = (line.partition(" ")[0] for line in (ranked[0], ranked[-1]))
+            span = f"{ranked[0]} to {ranked[-1]}"
+            if least == most:
+                span = ranked[0] if len(ranked) == 1 else f"{least} in all {len(ranked)} lattices"
             yield Finding(f"In the frame {frame}, the frequency of a wave of eight sites is off by {span}.", ranked)
 
 

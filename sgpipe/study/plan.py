@@ -19,6 +19,7 @@ from sgpipe.study.columns import check_names, table_names
 from sgpipe.study.document import Document, read_document
 from sgpipe.study.lines import Continuation, PlacedRun, plan_legs, plan_searches, within_the_limit
 from sgpipe.study.models import FigureSettings
+from sgpipe.study.plots import check_plots
 from sgpipe.study.points import SweepPoint
 from sgpipe.study.resolve import ListedScheme, ResolvedCase, ResolvedStudy, case_key, resolved_text
 from sgpipe.study.search import Search
@@ -223,6 +224,7 @@ class _Planner:
         check_names(
             plan.measures, plan.labels, bool(plan.searches), any(case.sweep.error_times for case in study.cases)
         )
+        check_plots(plan)
         return plan
 
     def _shapes(self, runs: list[Run]) -> dict[str, SweepShape]:

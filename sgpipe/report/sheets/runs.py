@@ -9,7 +9,7 @@ import pandas as pd
 
 from sgpipe.analysis.trend import relative_changes
 from sgpipe.report import captions
-from sgpipe.report.density import active_cells, density_colours, read_density
+from sgpipe.report.density import FEWEST_SNAPSHOTS, active_cells, density_colours, read_density
 from sgpipe.report.drawing.panels import Panel, Picture
 from sgpipe.report.drawing.sheet import Sheet
 from sgpipe.report.reported_study import ASKED_SPACING, ReportedStudy
@@ -90,7 +90,9 @@ def _space_time(study: ReportedStudy, part: Part) -> Sheet:
 
 
 def space_time(study: ReportedStudy) -> Iterator[Sheet]:
-    """Yield a picture of the run in the middle of each case's sweep."""
-    for case in cases(study, _finished(study), _PICTURES):
+    """Yield a picture of the run in the middle of each case's sweep, if it has enough snapshots."""
+    rows = _finished(study)
+    rows = rows.loc[[study.runs[file].spec.problem.snapshots >= FEWEST_SNAPSHOTS for file in rows["run"]]]
+    for case in cases(study, rows, _PICTURES):
         choices = list(variants(study, case, study.axes(case[1]), 3))
         yield _space_time(study, choices[(len(choices) - 1) // 2])
