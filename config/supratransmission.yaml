@@ -25,6 +25,5 @@ analyses: [transmission]
 figures:
   labels:
     reach: largest |u| at x = 20
-    over_estimate: amplitude over the continuum's estimate
-  plots:
-    estimate: {x: frequency, y: over_estimate, colour: transmits, panels: scheme}
+    threshold_estimate: the continuum's estimate
+    threshold: least amplitude that gets through

@@ -25,6 +25,7 @@ COPIES = {
     "junction": ("junction", "voltage"),
     "junction-loop": ("junction", "voltage-2"),
     "impurity": ("impurity", "thresholds"),
+    "supratransmission": ("supratransmission", "thresholds"),
 }
 RIVALS = {"tsuchida-two-component": "integrable", "finite-difference": "ordinary"}
 

@@ -11,6 +11,7 @@ from sgpipe.study.search import FAILED, Search
 from sgpipe.support.errors import InputError
 
 NO_VALUE = "no value"  # to a search, an empty cell is an answer of its own
+ESTIMATE = "threshold_estimate"  # the column in which a measure may say where theory puts a threshold
 
 
 def on_lines(rows: pd.DataFrame, key: str, others: Sequence[str]) -> pd.DataFrame:
@@ -51,7 +52,7 @@ def searched_lines(study: ReportedStudy, searches: Sequence[Search]) -> pd.DataF
             return FAILED
         return exact(condition.answer(cell)) if is_given else NO_VALUE
 
-    rows = rows.filter(["scheme", "case", *study.plan.swept, "spacing", ASKED_SPACING, "run", "row"])
+    rows = rows.filter(["scheme", "case", *study.plan.swept, "spacing", ASKED_SPACING, "run", "row", ESTIMATE])
     try:
         values = list(map(answer, rows["run"], cells.tolist(), given(cells)))
     except InputError:

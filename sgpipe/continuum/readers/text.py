@@ -1,4 +1,13 @@
-"""Columns of numbers in a text file."""
+"""Columns of numbers in a text file, as people save them. A table of rows for a sweep is read in the same way.
+
+- Separators are a comma, a semicolon, a tab, `|` or spaces.
+- Numbers have a decimal point or comma, and may be Fortran's `1.0D-3` or `1.0-120`, or Mathematica's `1.0*^-3`.
+- Titles may stand above the header, and comments after `#`, `%` or `!`. The header may be a comment, have a row of
+  units below it, or take a line for each column, as in `# column 1: x`.
+- x may be unsorted, repeat its end point, or reach beyond the domain.
+
+What is ambiguous or wrong is refused with its row, such as commas that could be separators or decimal marks.
+"""
 
 import re
 from dataclasses import replace

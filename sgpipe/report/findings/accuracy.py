@@ -47,6 +47,9 @@ def orders(study: ReportedStudy) -> Iterator[Finding]:
     table = study.tables["orders"]
     # Where the step shrinks with the spacing, an order in space alone is not what the study asks for.
     table = table[["see-joint" not in codes.split() for codes in table["reason_code"]]] if len(table) else table
+    series = pd.MultiIndex.from_frame(table[["scheme", "case", "order"]])
+    is_confirmed_jointly = series.isin(series[(table["axis"] == "joint") & (table["verdict"] == "ok")])
+    table = table[~(is_confirmed_jointly & (table["axis"] == "spacing") & (table["verdict"] == "ok"))]  # say it once
     for axis in sorted(("joint", "spacing", "step"), key=lambda axis: -(table["axis"] == axis).sum()):
         rows, what = table[table["axis"] == axis], _AXES[axis]
         if len(good := rows[rows["verdict"].isin(_CONFIRMED)]):

@@ -93,7 +93,9 @@ def _sheet(study: ReportedStudy, name: str, plot: Plot) -> Sheet:
         own = case[1]
         keys = [*(one.key for one in study.coordinates(own)), ASKED_SPACING, "scheme"]
         keys = [key for key in keys if key not in (colour, split) and own[key].nunique() > 1]
-        along = _along(study, own, keys, x, y)
+        # A line cannot have the colour of something that was measured.
+        has_dots = plot.table == "measures" and colour in study.tables.measured
+        along = None if has_dots else _along(study, own, keys, x, y)
         if along and is_ensemble(study, own) and SEED not in columns.values():
             means = [column for column in dict.fromkeys((x, y)) if column not in (along, "spacing", *study.plan.swept)]
             own = (
@@ -109,9 +111,8 @@ def _sheet(study: ReportedStudy, name: str, plot: Plot) -> Sheet:
                 part, lines = branches(part), (BRANCH,)
             elif "run" in part and part["run"].duplicated().any():
                 lines = ("run",)
-            # A line cannot pass through several rows at one place, nor have the colour of something that was measured.
+            # A line cannot pass through several rows at one place.
             is_dots = not along or bool(part.duplicated(list({colour, *lines, along})).any())
-            is_dots |= colour in study.tables.measured and not lines
             panels.append(Curves(title, part, across, up, styles, colour, lines, is_dots, colours=bar))
     if len(panels) > _PANELS:
         caption += f" These are {_PANELS} of {len(panels):,} panels."

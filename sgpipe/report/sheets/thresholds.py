@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from sgpipe.report import captions
-from sgpipe.report.changes import changes_along, searched_lines
+from sgpipe.report.changes import ESTIMATE, changes_along, searched_lines
 from sgpipe.report.drawing.sheet import Sheet
 from sgpipe.report.reported_study import ASKED_SPACING, ReportedStudy
 from sgpipe.report.selection import is_ensemble
@@ -44,6 +44,7 @@ def sheets(study: ReportedStudy) -> Iterator[Sheet]:
         changes = changes.drop(columns=along).assign(threshold=(changes["low"] + changes["high"]) / 2)
         changes = changes.assign(curve=_curve_numbers(study, lines, changes))
         label = f"{study.label(along)} where “{study.label(searches[0].where)}” changes"
-        y = Axis("threshold", study.label("threshold", label), bracket=("low", "high"))
+        guide = ESTIMATE if ESTIMATE in changes and pd.api.types.is_numeric_dtype(changes[ESTIMATE]) else ""
+        y = Axis("threshold", study.label("threshold", label), guide=guide, bracket=("low", "high"))
         chart = Chart("thresholds", captions.FIGURES["thresholds"], "", (y,), lines=("below", "above", "curve"))
-        yield from over_sweep(study, changes, chart)
+        yield from over_sweep(study, changes, chart._replace(guide=study.label(ESTIMATE, "estimate")))
