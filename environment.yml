@@ -20,7 +20,7 @@ dependencies:
   - scipy
   - seaborn-base
   - sympy
-  - xarray
+  - xarray >=2026.1
   - pip
   - pip:
       - snakemake[reports] >=9.27,<10
