@@ -175,6 +175,23 @@ def test_an_edit_to_the_step_changes_the_fingerprint():
     assert solve("deuflhard").fingerprint != first
 
 
+@pytest.mark.parametrize(
+    ("cutoff", "old", "new"),
+    [
+        ("CUTOFF", "class Deuflhard", "CUTOFF = 100\n\nclass Deuflhard"),
+        ("self.cutoff", "    order, time", "    cutoff = 100\n    order, time"),
+        ("cutoff()", "class Deuflhard", "def cutoff(k=100):\n    return k\n\nclass Deuflhard"),
+    ],
+)
+def test_a_constant_that_acts_only_on_fine_grids_changes_the_fingerprint(cutoff, old, new):
+    edit("deuflhard.py", old, new)
+    edit("deuflhard.py", "irfft([a, b]", f"irfft([a, b] * (k < {cutoff})[None]")
+    first = solve("deuflhard")
+    edit("deuflhard.py", "100", "12")
+    second = solve("deuflhard")
+    assert (first.u != second.u).any() and first.fingerprint != second.fingerprint
+
+
 def test_a_run_goes_on_from_its_end():
     first, whole = solve("sav"), solve("sav", t_end=4)
     assert sgpipe.solve("sav", first, plugins=["sav.py"]).u.values[-1] == pytest.approx(whole.u.values[-1], abs=1e-12)

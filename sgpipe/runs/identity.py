@@ -27,7 +27,7 @@ from sgpipe.support.errors import InputError
 from sgpipe.support.expression import Expr, Node, Source, source, symbol
 from sgpipe.support.graph import Graph
 from sgpipe.support.plugins import is_users_file, source_of
-from sgpipe.support.source import digest
+from sgpipe.support.source import digest, statements_reached
 
 # For "solver" or a built-in scheme: why its stored fields were wrong, one entry for each revision.
 # An entry has those runs solved again. A better estimate, or another choice of step, is no reason.
@@ -88,7 +88,9 @@ def _scheme_digest(scheme: type[Scheme], parameters: Mapping[str, float], is_for
         with suppress(InputError):  # the run's own force has been traced, and this one may not suit the scheme
             parts.append(_expressions(trace(scheme, parameters, ForceShape(_ANY_FORCE.node, is_mirrored))))
     declared = [_numbers(getattr(scheme, name, None)) for name in _DECLARED]
-    return digest(declared, parts, _samples(scheme, parameters, is_forced), list(_sources(scheme)))
+    # In a step on arrays any constant may matter, such as a cutoff that the few sites of the sample do not reach.
+    sources = list(_sources(scheme)) if form_of(scheme).is_traced else statements_reached(scheme)
+    return digest(declared, parts, _samples(scheme, parameters, is_forced), sources)
 
 
 def _numbers(value: Any) -> Any:
@@ -143,7 +145,7 @@ def _sample(call: Callable[[], Any]) -> list[float] | None:
 
 def _sources(scheme: type[Scheme]) -> Iterator[str]:
     """Yield the user's code on arrays, without comments, since it may act otherwise on other data than the sample."""
-    functions = [getattr(scheme, name, None) for name in form_of(scheme).methods_on_arrays]
+    functions = [getattr(scheme, name, None) for name in ("start", "soliton", "mirror_image")]
     for function in functions:  # grows while it is walked
         if inspect.isfunction(function) and is_users_file(function.__code__.co_filename):
             yield from _plain_source(function)

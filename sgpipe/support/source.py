@@ -33,6 +33,15 @@ def definition_digest(defined: Any) -> str:
     return digest(*reach.texts, *reach.modules_imported_by_name())
 
 
+def statements_reached(defined: Any) -> list[str]:
+    """Return the code that `definition_digest` hashes, in a standard layout and without comments or docstrings."""
+    reach = Reach(defined)
+    for node in (node for statement in reach.statements for node in ast.walk(statement)):
+        if isinstance(node, ast.FunctionDef | ast.ClassDef) and ast.get_docstring(node):
+            del node.body[0]
+    return [*map(ast.unparse, reach.statements), *reach.modules_imported_by_name()]
+
+
 class Reach:
     """The source on which a class or function depends, as the list `texts`.
 
@@ -43,13 +52,13 @@ class Reach:
     def __init__(self, defined: Any, is_users: Callable[[str], bool] = is_users_file) -> None:
         self._module, self._is_users = sys.modules[defined.__module__], is_users
         self._seen: set[tuple[str, str]] = set()
-        self._statements: list[ast.stmt] = []
+        self.statements: list[ast.stmt] = []
         name = defined.__qualname__.split(".")[0]
         self.texts = list(self._reached(source_of(self._module), self._module.__package__ or "", {name}))
 
     def modules_imported_by_name(self) -> Iterator[str]:
         """Yield the source of all that a call such as `import_module(name)` may load, if the code has such a call."""
-        nodes = [node for statement in self._statements for node in ast.walk(statement)]
+        nodes = [node for statement in self.statements for node in ast.walk(statement)]
         if not _LOADERS.intersection(getattr(node, key, None) for node in nodes for key in ("id", "attr", "name")):
             return
         texts = {node.value for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, str)}
@@ -75,7 +84,7 @@ class Reach:
         while more := {i: s for i, s in enumerate(statements) if i not in kept and matters(_binds(s))}:
             kept |= more
             names |= {node.id for s in more.values() for node in ast.walk(s) if isinstance(node, ast.Name)}
-        self._statements += kept.values()
+        self.statements += kept.values()
         lines = text.split("\n")
         for _, statement in sorted(kept.items()):
             if not isinstance(statement, ast.Import | ast.ImportFrom):

@@ -37,7 +37,7 @@ class Form:
 
     lattice_class: type[Lattice]
     free_names: tuple[str, ...] = ()  # members of Scheme that a plugin of this form may use for anything
-    methods_on_arrays: tuple[str, ...] = ("start", "soliton", "mirror_image")  # the others are traced
+    is_traced = True  # whether its expressions tell all that a step does
 
     def requirements(self, scheme: type[Scheme]) -> Iterator[Requirement]:
         """Yield the rules of this form, beyond those that hold for every scheme."""
@@ -75,7 +75,7 @@ class ArraysForm(Form):
     """The scheme has an `advance`, which takes a step on plain arrays."""
 
     lattice_class = ArrayLattice
-    methods_on_arrays = (*Form.methods_on_arrays, "advance", "u_t", "energy", "momentum")
+    is_traced = False
 
     def requirements(self, scheme: type[Scheme]) -> Iterator[Requirement]:
         yield _method(scheme, "advance")
