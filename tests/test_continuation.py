@@ -107,6 +107,49 @@ def test_solve_goes_on_from_a_dataset_as_a_leg_does():
         sgpipe.solve("finite-difference", first, length=10)
 
 
+def test_solve_refuses_what_would_not_do_as_it_says():
+    keys = {"spacing": 0.5, "length": 8, "t_end": 1, "ends": "free"}
+    impurity = KINK | {"parameters": {"w": "spacing / 2"}, "force": {"extra": "heaviside(w - abs(x)) / spacing"}}
+    narrow = sgpipe.solve("finite-difference", impurity, **keys)
+    assert sgpipe.solve("finite-difference", narrow).sizes["x"] == 17
+    made = sgpipe.solve("finite-difference", {"kind": "exact", "u": "sin(t)", "manufacture": True}, **keys)
+    for run, change, message in [
+        (narrow, {"spacing": 0.25}, "on its own grid only"),
+        (made, {"force": {"bias": 0.5}}, "would make up for the change"),
+        (made, {"spacing": 0}, "greater than 0"),
+        (made.assign(u=made.u * np.nan), {}, "not numbers"),
+        (made.isel(t=slice(0)), {}, "no whole run"),
+    ]:
+        with pytest.raises(sgpipe.InputError, match=message):
+            sgpipe.solve("finite-difference", run, **change)
+
+
+@pytest.mark.parametrize(("t_end", "jumps"), [("2 * pi", False), (5, True)])
+def test_solve_warns_of_a_jump_in_the_drive_or_at_an_end(caplog, t_end, jumps):
+    case = {"kind": "formula", "u": "1", "ends": "free", "force": {"bias": "0.1 * sin(t)"}}
+    first = sgpipe.solve("finite-difference", case, spacing=0.5, length=8, t_end=t_end)
+    assert "data-contradict-end" in sgpipe.solve("finite-difference", first, ends="fixed").notice_codes
+    assert ("phase jumps" in caplog.text) == jumps
+
+
+def test_a_formula_in_the_spacing_has_a_direction():
+    plan = plan_file(write_study(cases=path_of(["spacing", "2 * spacing", "spacing"]), **JUNCTION))
+    assert [run.columns["direction"] for run in plan.runs] == ["up", "up", "down"]
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        {"kind": "formula", "u": "0"},  # the parameter only counts the legs
+        {"kind": "exact", "u": "a * sin(t)", "manufacture": True},
+        {"kind": "exact", "u": "4 * atan(exp(x - a))", "ends": {"value": "exact"}},
+    ],
+)
+def test_a_parameter_may_act_through_an_exact_solution_or_not_at_all(case):
+    study = write_study(cases={"c": case | {"parameters": {"a": [1, 2]}, "continue": "a"}}, **JUNCTION)
+    assert [len(chain.runs) for chain in plan_file(study).chains] == [2]
+
+
 def test_no_two_legs_share_their_noise():
     # Such a damping forgets the start, so equal noise would give equal ends.
     case = {"kind": "formula", "u": "0", "force": {"damping": [2, 2, 2], "temperature": 0.01}, "continue": "damping"}
@@ -166,6 +209,7 @@ def test_a_drive_whose_phase_jumps_gets_a_notice(t_end, jumps):
         ({"continue": "row"}, "has no `rows`"),
         ({"force": {"bias": 0.1}, "continue": "force.bias"}, "must be swept"),
         ({"u": ["x / 10", "x / 20"], "continue": "u"}, "only the data at t = 0"),
+        ({"u": "a * sech(x)", "parameters": {"a": [1, 2]}, "continue": "a"}, "only the data at t = 0"),
     ],
 )
 def test_mistakes_are_refused(case, message):

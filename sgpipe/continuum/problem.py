@@ -236,9 +236,9 @@ class Problem:
         if not segment or (self.leg and not stored):
             return []
         # A run met its ends, whatever slope a spline reads into its last sites. But a value starts again at t = 0.
-        if stored and (self.leg or stored.parameters.get("ends") == self.setting.dump()["ends"]):
+        if stored and stored.parameters.get("ends") == self.setting.dump()["ends"]:
             return segment.conditions(of_values_only=True)
-        return segment.conditions()
+        return [one for one in segment.conditions() if not (self.leg and one.quantity == "u_x")]
 
     def _check_data(self) -> None:
         """Refuse a force or ends outside the laboratory frame, and data that do not fit the equation or an end."""

@@ -11,6 +11,7 @@ from sgpipe.continuum.file_data import SampledData, Samples
 from sgpipe.continuum.frames import Frame
 from sgpipe.continuum.readers.base import DataTable, StoredRun
 from sgpipe.continuum.ring import Array
+from sgpipe.support.errors import Notice
 
 
 class Leg(NamedTuple):
@@ -18,6 +19,15 @@ class Leg(NamedTuple):
 
     leg: int  # 1 for the run after the first
     after: str  # the fingerprint of the run before, which stands for all earlier ones too
+
+
+def drive_jumps(before: str) -> Notice:
+    """Say that the drive of this earlier leg does not go on where it stopped."""
+    text = (
+        f"each leg starts at t = 0, and the drive of {before} is then not where it was at t_end, so its phase jumps; "
+        "make t_end a whole number of its periods"
+    )
+    return Notice("drive-jumps", text, needs_attention=True)
 
 
 @dataclass(frozen=True, eq=False)

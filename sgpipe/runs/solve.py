@@ -1,19 +1,21 @@
 """`sgpipe.solve`, which makes one run from Python."""
 
-import json
+import logging
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
+import numpy as np
+
 from sgpipe.continuum.cases import KINDS, kind_of
 from sgpipe.continuum.problem import Problem
-from sgpipe.continuum.setting import Setting
+from sgpipe.continuum.run_end import RunEnd, drive_jumps
 from sgpipe.integrators.settings import Time
 from sgpipe.runs.contents import RunContents
 from sgpipe.runs.execute import execute
-from sgpipe.runs.request import SHARED_KEYS, merged, read_case_and_setting, read_extent, read_spacing
+from sgpipe.runs.request import SHARED_KEYS, SPACING, merged, read_case_and_setting, read_extent, read_spacing
 from sgpipe.runs.spec import RunSpec, count_sites
 from sgpipe.schemes import registry
 from sgpipe.support.errors import InputError, RunFailed, located
@@ -22,6 +24,8 @@ from sgpipe.support.validation import as_list, known_keys
 
 if TYPE_CHECKING:
     import xarray
+
+log = logging.getLogger("sgpipe")
 
 
 def solve(
@@ -65,43 +69,49 @@ def solve(
 
 def _next_leg(scheme: Any, run: "xarray.Dataset", spacing: Any, given: Mapping[str, Any], plugins: Any) -> RunSpec:
     """Return the checked run that goes on from the end of this one."""
-    if (
-        not {"parameters", "fingerprint", "status"} <= run.attrs.keys()
-        or "u_t" not in run
-        or run["u"].dims != ("t", "x")
-    ):
-        raise InputError("this Dataset is no whole run of sgpipe; `kind: file` takes other fields", ("case",))
-    if run.attrs["status"] != "ok":
-        raise InputError("this run failed, so it has no end to go on from", ("case",))
-    before = json.loads(run.attrs["parameters"])
-    inherited = {key: before[key] for key in SHARED_KEYS if before.get(key) is not None}
+    with located("case"):
+        end = _end_of(run)
+    before = end.run.parameters
     if scheme in (before["scheme"]["name"], before["scheme"]):
         scheme = before["scheme"]
-    parameters = before["case"].get("parameters", {})
-    if parameters.get("spacing") == run.attrs["spacing"]:  # it was the grid's, and follows a new grid
-        del parameters["spacing"]
     # Only the case's parameters still count. Its data may be gone, or may not fit the new setting.
-    stand_in = {
-        "kind": "formula",
-        "u": "0",
-        "frame": run.attrs["frame"],
-        "parameters": parameters,
-    }
+    case = {"kind": "formula", "u": "0", "frame": run.frame, "parameters": before["case"].get("parameters", {})}
     if before["case"]["kind"] == "exact":  # the ends and the force may come from its formula
-        stand_in = before["case"]
-    spec = _unchecked_run(scheme, stand_in, spacing or run.attrs["spacing"], {**inherited, **given}, plugins)
-    domain = Setting.read({key: before[key] for key in Setting.model_fields if key in before}).domain
-    if (domain.left, domain.right, domain.is_ring) != (
-        spec.problem.domain.left,
-        spec.problem.domain.right,
-        spec.problem.domain.is_ring,
-    ):
-        raise InputError(f"the run lies on the {domain}, and cannot go on on the {spec.problem.domain}", ("case",))
-    spec = spec.after(run.attrs["fingerprint"], before.get("leg", 0) + 1).starting_from(
-        RunContents.of_dataset(run).end()
-    )
+        case = before["case"]
+    inherited = {key: before[key] for key in SHARED_KEYS if before.get(key) is not None}
+    old = _unchecked_run(scheme, case, run.spacing, inherited, plugins)
+    new = _unchecked_run(scheme, case, run.spacing if spacing is None else spacing, {**inherited, **given}, plugins)
+    _check_change(old, new)
+    spec = new.after(run.fingerprint, before.get("leg", 0) + 1).starting_from(end)
     spec.check()
+    if old.problem.drive_jumps_at_restart:
+        log.warning("%s: %s", spec.scheme.name, drive_jumps("the run before").text)
     return spec
+
+
+def _end_of(run: "xarray.Dataset") -> RunEnd:
+    is_run = {"parameters", "fingerprint", "status"} <= run.attrs.keys() and {"u", "u_t"} <= run.keys()
+    if is_run and run.attrs["status"] != "ok":
+        raise InputError("this run failed, so it has no end to go on from")
+    if not is_run or run["u"].dims != ("t", "x") or not run["u"].size:
+        raise InputError("this Dataset is no whole run of sgpipe; `kind: file` takes other fields")
+    end = RunContents.of_dataset(run).end()
+    if not np.isfinite([end.u, end.u_t]).all():
+        raise InputError("its last snapshot holds values that are not numbers")
+    return end
+
+
+def _check_change(old: RunSpec, new: RunSpec) -> None:
+    """Refuse a change from one leg to the next that cannot be made, or that would not do what it says."""
+    was, now = old.problem.domain, new.problem.domain
+    if (was.left, was.right, was.is_ring) != (now.left, now.right, now.is_ring):
+        raise InputError(f"the run lies on the {was}, and cannot go on on the {now}", ("case",))
+    remedy = "save the run with `to_netcdf`, and start from it with `kind: file`"
+    # A run stores its derived values as numbers, so some of its problem would follow a new grid and some would not.
+    if new.sites != old.sites and old.case.parameters.get(SPACING) == old.spacing:
+        raise InputError(f"this run's formulas use `spacing`, so they hold on its own grid only; {remedy}", (SPACING,))
+    if old.problem.force.residual and new.setting.force != old.setting.force:
+        raise InputError(f"`manufacture` would make up for the change in this run's force; {remedy}", ("force",))
 
 
 def read_run(scheme: Any, case: Any, spacing: Any, shared: Mapping[str, Any], plugins: Any = ()) -> RunSpec:

@@ -8,16 +8,19 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import Any, NamedTuple
 
+from sgpipe.continuum.domain import EXACT
+from sgpipe.continuum.run_end import drive_jumps
 from sgpipe.integrators.settings import Time
 from sgpipe.measures.registry import SelectedMeasure
 from sgpipe.schemes import registry
 from sgpipe.study.models import Find
-from sgpipe.study.points import ROW, CaseSweep, SweepPoint
+from sgpipe.study.points import ROW, CaseSweep, Grid, SweepPoint
 from sgpipe.study.search import Condition, Search
 from sgpipe.study.shape import Run, axes_of
-from sgpipe.study.sweeps import Variant, key_called, with_values
+from sgpipe.study.sweeps import Variant, columns_of, key_called, with_values
 from sgpipe.support import limits
 from sgpipe.support.errors import InputError, Notice, located, unknown
+from sgpipe.support.scope import words_in
 from sgpipe.support.source import digest
 
 _DEFAULT_NARROWING = 100  # the scan's smallest step over `within`
@@ -188,14 +191,26 @@ def plan_legs(typed: str, sweep: CaseSweep, points: Sequence[SweepPoint], placed
 def _directions(path: Sequence[SweepPoint], key: str) -> list[str]:
     """Tell whether each leg was reached going up or down. Among rows, the first number that changes decides."""
     found: list[str | None] = [None]
-    for before, point in pairwise(path):
-        pairs = [
-            (before.columns.get(name), point.columns.get(name)) for name in (point.row_keys if key == ROW else [key])
-        ]
+    for before, after in pairwise(map(_values, path)):
+        pairs = [(before.get(name), after.get(name)) for name in (path[0].row_keys if key == ROW else [key])]
         steps = [new - old for old, new in pairs if isinstance(old, int | float) and isinstance(new, int | float)]
         found.append(next(("up" if step > 0 else "down" for step in steps if step), found[-1]))
     first = next(filter(None, found), "up")
     return [direction or first for direction in found]
+
+
+def _values(point: SweepPoint) -> dict[str, Any]:
+    """Return the point's columns, with a number in place of a formula in `spacing`."""
+    if not point.follows_spacing:
+        return point.columns
+    grid = point.grids[0]
+    return columns_of(point.given, grid.case.dump() | grid.setting.dump())
+
+
+def _with_parameters(keys: dict[str, Any], grid: Grid) -> dict[str, Any]:
+    """Return these keys of a case with just those of its parameters that their formulas name."""
+    named = words_in(keys)
+    return keys | {"parameters": {name: value for name, value in grid.case.parameters.items() if name in named}}
 
 
 def _check_path(path: Sequence[SweepPoint], key: str) -> None:
@@ -205,15 +220,21 @@ def _check_path(path: Sequence[SweepPoint], key: str) -> None:
         domain, sites = point.grids[0].setting.domain, [grid.sites for grid in point.grids]
         return sites, domain.length, domain.left, [end.is_fixed for end in domain.ends or ()]
 
+    def data(point: SweepPoint) -> Any:
+        return _with_parameters(point.grids[0].case.dump(), point.grids[0])
+
     def equation(point: SweepPoint) -> Any:
         grid = point.grids[0]
-        return grid.setting, grid.case.parameters, [time.value for time in grid.times], point.scheme_parameters
+        case, domain = grid.case, grid.setting.domain
+        has_exact_end = any(end.data == EXACT for end in domain.ends or ())
+        solution = data(point) if has_exact_end or case.whole_force(grid.setting.force, domain).residual else None
+        times = [time.value for time in grid.times]
+        return _with_parameters(grid.setting.dump(), grid), solution, times, point.scheme_parameters
 
     what = "the rows change" if key == ROW else f"{key} changes"
     if any(grid(point) != grid(path[0]) for point in path):
         raise InputError(f"{what} the grid or the kind of its ends, so a leg cannot take over the state of the last")
-    data_differ = any(point.grids[0].case != path[0].grids[0].case for point in path)
-    if data_differ and all(equation(one) == equation(path[0]) for one in path):
+    if any(data(one) != data(path[0]) for one in path) and all(equation(one) == equation(path[0]) for one in path):
         raise InputError(f"{what} only the data at t = 0, which no leg but the first reads; continue a force or an end")
 
 
@@ -225,9 +246,6 @@ def _check_winding(previous: Run, run: Run) -> None:
 def _jumping_drive(legs: Sequence[Run]) -> list[Notice]:
     for leg in legs:
         if leg.previous and leg.previous.spec.problem.drive_jumps_at_restart:
-            text = (
-                f"{leg.case}: each leg starts at t = 0, and the drive of leg {leg.columns['leg'] - 1} is then not "
-                "where it was at t_end, so its phase jumps; make t_end a whole number of its periods"
-            )
-            return [Notice("drive-jumps", text, needs_attention=True)]
+            notice = drive_jumps(f"leg {leg.columns['leg'] - 1}")
+            return [notice._replace(text=f"{leg.case}: {notice.text}")]
     return []
