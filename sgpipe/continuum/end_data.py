@@ -7,14 +7,14 @@ import numpy as np
 
 from sgpipe.continuum.domain import End
 from sgpipe.continuum.lift import rate
-from sgpipe.continuum.ring import Array, Data, lagrange_weights
+from sgpipe.continuum.ring import Array, Data, lagrange_weights, uneven_shares
 from sgpipe.continuum.ring_solution import TAIL_TOLERANCE
 from sgpipe.support.derivatives import CORNERS, JUMPS
 from sgpipe.support.errors import InputError, Notice
 from sgpipe.support.expression import Expr, Node
 from sgpipe.support.graph import Graph, with_values
 
-_TIMES = np.append(np.sort(np.arange(1024) * 0.6180339887 % 1), 1)  # shares of a run; uneven, so that no period hides
+_TIMES = uneven_shares(1024)  # of a run
 _NOTABLE_JUMP = 1e-6  # of the largest value
 _HALVINGS, _MOST_INTERVALS = 24, 4096
 _ALWAYS_SMOOTH = {"add", "subtract", "multiply", "negative", "sin", "cos", "tanh", "arctan"}

@@ -8,7 +8,7 @@ import numpy as np
 from sgpipe.continuum.domain import Domain
 from sgpipe.continuum.force import Force, count_operations
 from sgpipe.continuum.frames import Frame
-from sgpipe.continuum.ring import Array
+from sgpipe.continuum.ring import Array, uneven_shares
 from sgpipe.continuum.ring_solution import TAIL_TOLERANCE
 from sgpipe.support import limits
 from sgpipe.support.derivatives import CORNERS, JUMPS, derivative
@@ -18,11 +18,6 @@ from sgpipe.support.formula import Formula
 from sgpipe.support.graph import Graph, with_values
 
 _ROUNDING = 1e-9  # of the largest term of the equation: a residual below this counts as none
-
-
-def _spread(count: int) -> Array:
-    """Return points from 0 to 1, uneven so that no period hides between them."""
-    return np.append(np.sort(np.arange(count) * 0.6180339887 % 1), 1)
 
 
 class FormulaSolution:
@@ -58,7 +53,7 @@ class FormulaSolution:
     @staticmethod
     def times(t_end: float) -> Array:
         """Return the times at which the solution is checked."""
-        return t_end * _spread(64)
+        return t_end * uneven_shares(64)
 
     def seam_defect(self, domain: Domain, t_end: float) -> float:
         """Return the largest jump of u, u_t or u_x where the ring closes, up to t_end."""
@@ -89,7 +84,7 @@ class FormulaSolution:
         domain = self._domain
         if force.temperature:
             raise InputError("no formula is a solution under noise; use `kind: formula`", ("force", "temperature"))
-        x = domain.left + domain.length * _spread(int(np.clip(4 * domain.length, 64, 1024)))
+        x = domain.left + domain.length * uneven_shares(int(np.clip(4 * domain.length, 64, 1024)))
         x, t = np.broadcast_arrays(x, self.times(t_end)[:, None])
         values = Graph([self.residual(force), *self._terms]).evaluate({}, {"x": x, "t": t})
         residual, *terms = np.abs(np.broadcast_arrays(*values, x)[:-1])

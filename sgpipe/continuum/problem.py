@@ -15,7 +15,7 @@ from sgpipe.continuum.formula_solution import FormulaSolution
 from sgpipe.continuum.frames import FRAMES
 from sgpipe.continuum.lift import Lift
 from sgpipe.continuum.readers.base import StoredRun
-from sgpipe.continuum.ring import Array, Data
+from sgpipe.continuum.ring import Array, Data, uneven_shares
 from sgpipe.continuum.ring_solution import LatticeSoliton, RingSolution
 from sgpipe.continuum.run_end import Leg, RunEnd
 from sgpipe.continuum.segment import Segment
@@ -160,7 +160,7 @@ class Problem:
         def at(times: Array) -> Array:
             return np.array([forcing(x, t, probe, probe, probe) for t in times])
 
-        swing = np.ptp(at(np.arange(16) * 0.618 % 1 * self.t_end), axis=0).max()
+        swing = np.ptp(at(uneven_shares(16) * self.t_end), axis=0).max()
         just_after = np.array([0.0, 0.1, 0.3])
         return bool(np.abs(at(self.t_end + just_after) - at(just_after)).max() > _NOTABLE_JUMP * swing)
 

@@ -64,3 +64,8 @@ def lagrange_weights(nodes: NDArray[Any], points: Any) -> NDArray[Any]:
     others = [np.delete(nodes, j) for j in range(len(nodes))]
     columns = [((points - rest) / (node - rest)).prod(-1) for node, rest in zip(nodes, others, strict=True)]
     return np.stack(columns, axis=-1)
+
+
+def uneven_shares(count: int) -> Array:
+    """Return `count` + 1 rising points from 0 to 1. They follow the golden ratio, so that no period hides in them."""
+    return np.append(np.sort(np.arange(count) * 0.6180339887 % 1), 1)
