@@ -8,7 +8,10 @@ import pytest
 from helpers import analyse, command, run_times, table, write_study
 
 import sgpipe
+from sgpipe.pipeline.batches import make_batches
 from sgpipe.pipeline.check import needs
+from sgpipe.pipeline.progress import JobStatus, StudyProgress
+from sgpipe.study import outputs
 from sgpipe.study.plan import plan_file
 from sgpipe.support import limits
 
@@ -177,3 +180,22 @@ def test_plain_snakemake_finds_the_same_on_any_cores_and_goes_on():
     shutil.rmtree("results")
     command("sgpipe", "run", study, "--cores", 1, "--until", "aggregate")
     assert table("thresholds").equals(found)
+
+
+def test_progress_counts_the_added_runs_and_promises_no_end_of_a_search(monkeypatch):
+    plan = plan_file(searched())
+    (plan.folder / outputs.PROGRESS).mkdir(parents=True)
+    progress, write = StudyProgress(plan.folder, make_batches(plan)), JobStatus._write
+
+    def write_and_read(self, **status):
+        write(self, **status)
+        with Path("lines").open("a") as file:
+            print(progress.line(), file=file)
+
+    monkeypatch.setattr("sgpipe.pipeline.progress._SECONDS_BETWEEN_WRITES", -1)
+    monkeypatch.setattr(JobStatus, "_write", write_and_read)
+    analyse(Path("study.yaml"))
+    lines = list(dict.fromkeys(Path("lines").read_text().splitlines()))
+    added = int((table("measures")["round"] > 0).sum())
+    assert added > 20
+    assert lines[-added:] == [f"5 of 5 runs done; `find` has added {number + 1}" for number in range(added)]

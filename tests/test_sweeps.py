@@ -168,10 +168,12 @@ def test_a_mistake_in_a_sweep_gets_a_clear_line(capsys, case, message):
     assert message in error and "study.yaml, line" in error and len(error.splitlines()) == 1
 
 
-def test_check_sums_up_a_large_sweep_and_estimates_its_time(capsys):
-    assert main(["check", str(write_study(cases={"c": velocities(count=300)}))]) == 0
+@pytest.mark.parametrize("count", [21, 300])
+def test_check_sums_up_a_sweep_and_estimates_its_time(count, capsys):
+    assert main(["check", str(write_study(cases={"c": velocities(count=count)}))]) == 0
     output = capsys.readouterr().out
-    assert "velocity: 300 values from 0.1 to 0.5" in output and "900 runs" in output and "of processor time" in output
+    assert f"velocity: {count} values from 0.1 to 0.5" in output and f"{3 * count} runs" in output
+    assert "of processor time" in output
     assert len(output.splitlines()) < 10
 
 

@@ -152,6 +152,7 @@ class _Worker:
         condition = search.condition
 
         def ask(run: Run) -> Answer:
+            self._status.adds_run()
             ordered = OrderedRun.of(run, scan[-1].seconds)
             record = self._secure(
                 ordered, RunSpec.from_json(ordered.parameters), self._done - 1, needs_record=True
@@ -171,7 +172,7 @@ class _Worker:
         files.write_text(self._folder / file, json.dumps(added))
 
     def _secure(self, run: OrderedRun, spec: RunSpec, index: int, **needs: Any) -> Learned:
-        follow = self._status.follower(index, spec.problem.t_end)
+        follow = self._status.follower(index, run.seconds, spec.problem.t_end)
 
         def progress(t: float) -> None:
             follow(t)

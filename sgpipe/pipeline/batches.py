@@ -81,8 +81,10 @@ class Order(NamedTuple):
 
 
 def _with_search(seconds: list[float], search: Search | None) -> list[float]:
-    """Spread the cost of a search over the runs of its scan, taking it to find one change."""
-    return [one * (1 + search.runs_per_change / len(seconds)) for one in seconds] if search else seconds
+    """Add the cost of a search to the last run of its scan, taking it to find one change."""
+    if not search:
+        return seconds
+    return [*seconds[:-1], seconds[-1] + search.runs_per_change * sum(seconds) / len(seconds)]
 
 
 class _CostedChain(NamedTuple):

@@ -75,7 +75,8 @@ def _remarks(plan: Plan) -> Iterator[tuple[Any, str]]:
 def check_lines(plan: Plan, everything: bool) -> Iterator[str]:
     """Yield the listing of the runs, and the remarks on them."""
     series = _every_series(plan)
-    if everything or len(series) <= _LISTED_SERIES:
+    is_scan = any(len(one.values) > _LISTED_VALUES for shape in plan.shapes.values() for one in shape.coordinates)
+    if everything or (len(series) <= _LISTED_SERIES and not is_scan):
         yield aligned(("scheme", "case", "swept values" if plan.swept else "", "actual spacings (N)"), series)
     else:
         yield from _summed_up(plan)
