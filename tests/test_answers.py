@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import ROOT, analyse, table, write_study
+from helpers import ROOT, analyse, edit, table, write_study
 from looking import collisions, findings_of, sheets_of
 
 import sgpipe
@@ -105,6 +105,25 @@ def test_windows_are_listed_and_added_runs_show_on_curves():
     assert points[:, 1] == pytest.approx(points[:, 0] ** 2) and (np.diff(points[:, 0]) > 0).all()
 
 
+def test_a_band_shows_a_window_as_wide_as_the_search_found_it():
+    study = analyse(cases={"c": searched("windows")}, **CHEAP | {"spacings": [1, 0.5]})
+    with drawn(named(study, "windows"), FigureSettings()) as figure:
+        bands = figure.axes[0].collections[:2]
+        assert [band.get_coordinates()[:, 0, 1].tolist() for band in bands] == [[-0.5, 0.5], [0.5, 1.5]]
+        for band in bands:
+            edges, words = band.get_coordinates()[0, 1:-1, 0].data, band.get_array().compressed()
+            assert edges[np.diff(words) != 0] == pytest.approx([0.2345, 0.4321, 0.6543], abs=1e-3)
+
+
+def test_a_threshold_that_goes_up_and_down_gets_its_turns_named_and_each_point_marked():
+    edit("mine.py", "a > 0.1234 * b + 0.01 * seed", "a > 0.1 + abs(abs(b - 8) - 4) / 6")
+    case = searched("above", within=0.05, parameters={"a": [0, 1], "b": list(range(17))})
+    study = analyse(cases={"c": case}, **CHEAP)
+    assert texts(study)[0].endswith("the threshold has minima at b = 4 and 12, and a maximum at b = 8.")
+    with drawn(named(study, "thresholds"), FigureSettings()) as figure:
+        assert len(figure.axes[0].lines[0].get_markevery()) == 17
+
+
 def test_a_large_ensemble_shows_its_distribution_also_of_thresholds():
     force = {"damping": 0.1, "temperature": 0.01, "seed": {"from": 1, "to": 20, "step": 1}}
     case = searched("above", within=0.02, force=force, parameters={"a": [0, 0.2, 0.4], "b": 1})
@@ -132,6 +151,8 @@ def test_the_two_ways_of_a_continuation_are_two_branches_and_the_findings_say_wh
     assert "differ in “speed” by more than 1% of its range at bias = 0.4–0.8" in said
     assert "do not differ in “pushed”" in said
     assert "from “rests” to “whirls” between bias = 0.8 and 1.2, then to “rests” at 0.4–0." in said
+    pushed = next(one for group in findings for one in group if one.text.startswith("“pushed” is"))
+    assert [float(line.rpartition(": ")[2]) for line in pushed.details] == biases
     legs = np.column_stack([biases, table("measures").speed])
     for name, order in (("speed", [0, 1]), ("iv", [1, 0])):
         [[(first, up), (second, down)]] = curves(named(study, name))

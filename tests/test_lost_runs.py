@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
-from helpers import analyse, table
+from helpers import CASES, analyse, table
+from looking import findings_of
 
 import sgpipe
 from sgpipe.analysis.trend import drift
+from sgpipe.report.findings.gather import terminal_summary
 
 pytestmark = pytest.mark.usefixtures("folder")
 PULSE = {"kind": "formula", "u": "0", "u_t": "sech(x)"}
@@ -27,6 +29,15 @@ def test_so_does_chaos_that_a_fixed_step_cannot_follow():
     chaos = {"kind": "formula", "u": "pi + 0.5 * cos(2*pi*x/L) + 0.3 * sin(4*pi*x/L)", "u_t": "0.3"}
     run = sgpipe.solve("finite-difference", chaos, spacing=1, length=16, t_end=400, time={"step": 0.25})
     assert run.time_error > 1 and "lost" in run.notice_codes
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("spacings", "is_first"), [([0.4, 0.2, 0.1, 0.05], False), ([0.4], True)])
+def test_a_lost_run_is_told_after_the_answers_only_if_finer_ones_converge(spacings, is_first):
+    keys = {"schemes": "strauss-vazquez", "t_end": 6, "snapshots": 31, "cases": {"breather": CASES["breather"]}}
+    summary = terminal_summary(findings_of(analyse(spacings=spacings, **keys)))
+    assert table("errors").error_max_worst[0] > 0.5  # so the warning is true
+    assert summary.startswith("! 1 of") == is_first and summary.count("! 1 of") == 1
 
 
 def test_the_heat_of_a_long_noisy_run_is_no_loss():

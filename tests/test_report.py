@@ -259,7 +259,9 @@ def test_a_joint_refinement_gets_its_order_and_no_alarm():
     assert re.match(
         r"Convergence in space and time together .* 1 of 1 series, at order (1\.9|2\.0)", findings[1][0].text
     )
-    assert not findings.attention and set(panel.rows.expected_order) == {2} and "Δt ∝ Δ" in panel.x.label
+    assert not findings.attention and set(panel.rows.expected_order) == {2} and panel.x.label.endswith("Δt ∝ Δ")
+    study = analyse(time=time | {"courant": None, "step": "spacing^2"})
+    assert sheets_of(study)[0].panels[0].x.label.endswith("Δt ∝ Δ²")
 
 
 @pytest.mark.slow
@@ -331,3 +333,9 @@ def test_summary_holds_the_tables():
     assert summary.velocity.values.tolist() == errors.velocity.tolist()
     assert (summary.error_ratio.isnull() == (summary.scheme == "orfanidis")).all()
     assert summary.orders_order.values == pytest.approx(table("orders").order.values)
+
+
+def test_the_terminal_shows_the_details_of_an_answer_whole_or_not_at_all():
+    for words, is_shown in ((60, True), (600, False)):
+        summary = terminal_summary(Findings([], [Finding("An answer.", ["word " * words + "end"])], []))
+        assert "…" not in summary and ("end" in summary) == is_shown

@@ -1,7 +1,7 @@
 """The three kinds of panel. Each knows its scales, how it is painted, and its data as a table."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -20,7 +20,7 @@ from sgpipe.support.charts import Axis
 ERROR = "{}_standard_error"
 BAND = "(band)"  # a column that only names the bands of a map
 BRANCH = "(branch)"  # a column that numbers the stretches of a continuation that go in one direction
-_MARKED_POINTS, _MARKED_LEGS = 15, 40
+_MARKED_POINTS, _MARKED_ALONE = 15, 40  # on curves that may coincide, and on a branch or a lone curve
 _NO_VALUE = "white"
 
 
@@ -186,7 +186,7 @@ class Curves(_PanelOfRows):
         is_branch, known = BRANCH in self.rows, np.flatnonzero(np.isfinite(y))
         # A later branch starts at the last leg of the one before it.
         every = list(range(int(is_branch and self.rows[BRANCH].iloc[at[0]] > 0), len(y)))
-        if len(y) <= (_MARKED_LEGS if is_branch else _MARKED_POINTS):
+        if len(y) <= (_MARKED_ALONE if is_branch or len(self.styles) == 1 else _MARKED_POINTS):
             return {"markevery": every}
         is_sweep = "run" in self.rows and self.rows["run"].iloc[at].is_unique
         if is_sweep and (np.diff(known) > 1).any():  # the gaps are windows, which dashes alone would hide
@@ -220,6 +220,7 @@ class Cells(_PanelOfRows):
 
     z: str
     colours: Colours
+    is_searched: bool = False  # so that each band has its own places along x
 
     @property
     def columns(self) -> list[str]:
@@ -245,7 +246,8 @@ class Cells(_PanelOfRows):
 
     @cached_property
     def _is_grid(self) -> bool:
-        return (len(self._edges(self.x)[1]) - 1) * (len(self._edges(self.y)[1]) - 1) <= 3 * len(self.rows)
+        cells = (len(self._edges(self.x)[1]) - 1) * (len(self._edges(self.y)[1]) - 1)
+        return self.is_searched or cells <= 3 * len(self.rows)
 
     def _scale(self, axis: Axis) -> Scale:
         if _is_words(self.rows[axis.column]):
@@ -260,6 +262,15 @@ class Cells(_PanelOfRows):
         return self._scale(self.x), self._scale(self.y)
 
     def paint(self, axes: Axes) -> None:
+        if self.is_searched:
+            for _, band in self.rows.groupby(self.y.column, observed=True):
+                replace(self, rows=band)._paint_cells(axes)
+        else:
+            self._paint_cells(axes)
+        if self._is_grid and 1 < len(self.scales[1].words) <= 20:
+            axes.hlines(self._edges(self.y)[1][1:-1], self.scales[0].low, self.scales[0].high, "white", linewidth=1)
+
+    def _paint_cells(self, axes: Axes) -> None:
         (x, columns), (y, lines) = self._edges(self.x), self._edges(self.y)
         z = self._at(Axis(self.z, "", self.colours.scale.log))
         z = np.where(z < 0, np.nan, z) if self.colours.scale.words else z
@@ -267,12 +278,12 @@ class Cells(_PanelOfRows):
         if not self._is_grid:
             axes.scatter(x, y, np.clip(2000 / len(x), 2, 50), z, linewidths=0, **colouring)
             return
+        if self.is_searched:  # these rows are one band, which must not paint over the others
+            lines = y[0] + np.array([-0.5, 0.5])
         grid, known = np.full((len(lines) - 1, len(columns) - 1), np.nan), np.isfinite(x + y)
         grid[np.searchsorted(lines, y[known]) - 1, np.searchsorted(columns, x[known]) - 1] = z[known]
         # As vectors, cells show seams in most viewers.
         axes.pcolormesh(columns, lines, np.ma.masked_invalid(grid), rasterized=True, **colouring)
-        if 1 < len(self.scales[1].words) <= 20:
-            axes.hlines(lines[1:-1], columns[0], columns[-1], "white", linewidth=1)
 
 
 @dataclass

@@ -31,6 +31,11 @@ def refines(study: ReportedStudy) -> bool:
     return all(len(one.values) < _SCAN for one in coordinates if one.role != "step")
 
 
+def compares(study: ReportedStudy) -> bool:
+    """Tell whether the study has so many schemes that their ranking is its question, more than their orders."""
+    return len(study.plan.schemes) > _NAMED + 1
+
+
 def _by_scheme(study: ReportedStudy, good: pd.DataFrame) -> Iterator[str]:
     """Yield a line for each scheme, with its measured and its expected order."""
     for _, part in good.groupby(["scheme", "expected"], sort=False, dropna=False):

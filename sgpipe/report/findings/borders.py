@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.signal import find_peaks
 
 from sgpipe.analysis.display import exact
 from sgpipe.measures.definition import Finding
@@ -20,6 +21,7 @@ from sgpipe.support.text import count
 _IN_A_SENTENCE, _IN_A_DETAIL = 6, 60  # changes that are listed
 _CLAUSES = 2
 _LONG_SWEEP = 4  # the least number of values that show a trend
+_PROMINENT = 0.05  # a minimum or a maximum counts if it stands out by this share of the range
 _VISIBLE = 0.01  # the two ways differ if a number does by this share of its range along the path
 _STANDARD_ERRORS = 3  # and the means of ensembles by this many standard errors too
 
@@ -142,6 +144,27 @@ def of_scan(study: ReportedStudy, rows: pd.DataFrame, label: str) -> tuple[list[
     return None
 
 
+def _turns(rows: pd.DataFrame, key: str, name: str) -> str:
+    """Return the words for where `value` has its minima and maxima, if all lines have the same few, and a minimum."""
+
+    def places(line: pd.DataFrame, sign: int) -> tuple[float, ...]:
+        values = sign * line["value"].to_numpy(float)
+        values /= np.abs(values).max() or 1  # so that the range cannot overflow
+        return tuple(line[key].iloc[find_peaks(values, prominence=_PROMINENT * np.ptp(values))[0]])
+
+    if not np.isfinite(rows["value"].to_numpy(float)).all():
+        return ""
+    (minima, maxima), *others = {(places(line, -1), places(line, 1)) for _, line in rows.groupby("line")}
+    if others or not minima or len(minima + maxima) > min(_IN_A_SENTENCE, rows[key].nunique() / _LONG_SWEEP):
+        return ""
+    kinds = ((minima, "a minimum", "minima"), (maxima, "a maximum", "maxima"))
+    return ", and ".join(
+        f"{many if len(own) > 1 else one} at {name} = {listing(list(map(exact, own)))}"
+        for own, one, many in kinds
+        if own
+    )
+
+
 def trend(study: ReportedStudy, rows: pd.DataFrame, noun: str = "it") -> str:
     """Return the clause on how the number `value` goes along the longest sweep, if there is a long one."""
     coordinates = study.coordinates(rows)
@@ -150,9 +173,12 @@ def trend(study: ReportedStudy, rows: pd.DataFrame, noun: str = "it") -> str:
     key, *others = (one.key for one in coordinates)
     if key in ("leg", "row") or rows["value"].nunique() < 2:
         return ""
-    steps = on_lines(rows, key, [*others, ASKED_SPACING]).groupby("line")["value"].diff().dropna()
+    ordered = on_lines(rows, key, [*others, ASKED_SPACING])
+    steps = ordered.groupby("line")["value"].diff().dropna()
     if len(steps) and ((steps > 0).all() or (steps < 0).all()):
         return f"{noun} {'rises' if steps.iloc[0] > 0 else 'falls'} with {study.label(key)}"
+    if turns := _turns(ordered, key, study.label(key)):
+        return f"{noun} has {turns}"
     places = rows.loc[rows["value"] == rows["value"].max(), key].dropna().unique()
     is_peak = len(places) == 1 and rows[key].min() < places[0] < rows[key].max()
     return f"{noun} is greatest at {study.label(key)} = {exact(places[0])}" if is_peak else ""

@@ -19,7 +19,7 @@ class Findings(NamedTuple):
     """The sentences that open the report, in the three groups in which it shows them."""
 
     attention: list[Finding]
-    answers: list[Finding]  # to the study's question
+    answers: list[Finding]  # to the study's question, and then the warning that casts no doubt on them
     others: list[Finding]
 
 
@@ -40,7 +40,8 @@ def findings(study: ReportedStudy, missing_characters: str) -> Findings:
     topics = [_listed(borders.of_searches(study, case)) for case in study.searches]
     for case in sorted(plan.analyses, key=lambda case: not plan.shapes[case].continued):
         topics += [_listed(outcomes.of_measure(study, chosen, case)) for chosen in plan.analyses[case].values()]
-    topics += [_listed(accuracy.orders(study)), _listed(accuracy.baseline(study))]
+    orders, ratios = _listed(accuracy.orders(study)), _listed(accuracy.baseline(study))
+    topics += [ratios, orders] if accuracy.compares(study) else [orders, ratios]
     drifts = _listed(accuracy.drift(study))
     every = _listed([*trouble.faults(study), *trouble.plots(study)])
     every += _listed([*trouble.measure_notes(study), *trouble.references(study)])
@@ -52,6 +53,7 @@ def findings(study: ReportedStudy, missing_characters: str) -> Findings:
     places = sorted((rank, number) for number, topic in enumerate(calm) for rank in range(len(topic)))[:_ANSWERS]
     answers = [calm[number][rank] for rank, number in sorted(places, key=lambda place: place[::-1])]
     answers += drifts if len(answers) < _OF_A_TOPIC else []
+    answers += _listed(trouble.coarse_runs(study))
     attention = [finding for finding in every if finding.needs_attention]
     return Findings(attention, answers, [finding for finding in every if finding not in attention + answers])
 
@@ -79,21 +81,23 @@ def terminal_summary(findings: Findings) -> str:
         room -= len(lines)
         return True
 
-    def add_details(number: int, first: int, last: int | None) -> None:
-        lines = [line for text in list(every[number].details)[first:last] for line in _wrapped(text, "    ", 3)]
+    def add_details(number: int, first: int, last: int | None, most: int) -> None:
+        lines = [line for text in list(every[number].details)[first:last] for line in _wrapped(text, "    ", most)]
         if number in shown:
             add(number, lines)
 
-    urgent, main = len(findings.attention), len(findings.attention) + len(findings.answers)
-    for number in range(main):
+    urgent = [number for number, finding in enumerate(every) if finding.needs_attention]
+    calm = [number for number in range(len(every)) if number not in urgent]
+    main = len(findings.attention) + len(findings.answers)
+    for number in (*urgent, *(number for number in calm if number < main)):
         add(number, blocks[number])
     for detail in range(_DETAILS_OF_TROUBLE):
-        for number in range(urgent):
-            add_details(number, detail, detail + 1)
+        for number in urgent:
+            add_details(number, detail, detail + 1, 3)
     for number in range(main, len(every)):
         add(number, blocks[number])
-    for number in range(urgent, len(every)):  # a whole list or none, since a part would pass for the whole
-        add_details(number, 0, None)
+    for number in calm:  # a whole list or none, since a part would pass for the whole
+        add_details(number, 0, None, _LINES)
     lines = [line for number in sorted(shown) for line in blocks[number]]
     if hidden := len(every) - len(shown):
         lines.append(f"The report has {hidden} more.")

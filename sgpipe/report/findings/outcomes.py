@@ -44,6 +44,8 @@ def _range(study: ReportedStudy, rows: pd.DataFrame, label: str) -> Statement:
     over = f", as a mean over {span(means['seeds'], ',')} seeds," if "seeds" in means else ""
     text = f"{label}{over} is {extent} in {count(int(rows['value'].notna().sum()), 'run')}"
     listed = means.iloc[[0, -1]] if len(means) > _LISTED_VALUES else means
+    if "leg" in rows and rows["leg"].notna().any():  # a path is read in its own order
+        listed = listed.sort_index()
     return [text, borders.trend(study, means)], lines(
         study, listed if means["value"].nunique() > 1 else means.head(0), value
     )

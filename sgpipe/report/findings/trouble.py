@@ -71,15 +71,36 @@ def measure_notes(study: ReportedStudy) -> Iterator[Finding]:
         yield _of_rows(study, text, varied(rows, "note_code"), "note", bool(first["urgent"] or first["raised"]))
 
 
+def _is_only_coarse(study: ReportedStudy) -> "pd.Series[bool]":
+    """Tell which runs are lost only by being too coarse: two finer ones are sound, and their order is confirmed."""
+    errors, orders = study.tables["errors"], study.tables["orders"]
+    keys = ["scheme", "case", *study.plan.swept]
+    confirmed = orders.loc[(orders["verdict"] == "ok") & (orders["axis"] != "step"), keys]
+    is_confirmed = pd.MultiIndex.from_frame(errors[keys]).isin(pd.MultiIndex.from_frame(confirmed))
+    rank = errors.groupby(keys, dropna=False)["spacing"].rank()
+    # A measure's findings would rest on the lost run too.
+    is_measured = errors["case"].map(lambda case: bool(study.plan.measures_of_runs(case)))
+    return (errors["notice_codes"] == "lost") & is_confirmed & (rank > 2) & ~is_measured
+
+
+def coarse_runs(study: ReportedStudy) -> Iterator[Finding]:
+    """Yield the warning on lost runs that cast no doubt on the answers, which come from finer runs."""
+    errors = study.tables["errors"]
+    if len(coarse := errors[_is_only_coarse(study)]):
+        text = f"{len(coarse):,} of {count(len(errors), 'run')} came with a warning, though finer ones converge"
+        yield _of_rows(study, text, coarse, "notices", True)
+
+
 def notices(study: ReportedStudy) -> Iterator[Finding]:
     """Yield the notices of the study and of its runs, and the pairings that were skipped."""
     errors, skipped = study.tables["errors"], study.tables["skipped"]
     told = set(study.tables["measure_notes"]["note"]) if "measure_notes" in study.tables else set()
+    has_notice = (errors["notices"] != "") & ~_is_only_coarse(study)
     for urgent in (True, False):
         if own := [one.text for one in study.plan.notices if one.needs_attention == urgent and one.text not in told]:
             text = f"{own[0].rstrip('.')}." if len(own) == 1 else f"The study came with {len(own):,} notices."
             yield Finding(text, own if len(own) > 1 else (), urgent)
-        noted = errors[(errors["notices"] != "") & (errors["needs_attention"].fillna(0).astype(bool) == urgent)]
+        noted = errors[has_notice & (errors["needs_attention"].fillna(0).astype(bool) == urgent)]
         if len(noted):
             text = f"{len(noted):,} of {count(len(errors), 'run')} came with a {'warning' if urgent else 'notice'}"
             yield _of_rows(study, text, varied(noted, "notice_codes"), "notices", urgent)

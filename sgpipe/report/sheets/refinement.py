@@ -79,6 +79,19 @@ def _expected(study: ReportedStudy, rows: pd.DataFrame, *axes: str) -> pd.DataFr
     return rows.merge(orders[[*keys, "expected"]].rename(columns={"expected": "expected_order"}), "left", on=keys)
 
 
+def _spacing_label(study: ReportedStudy, parts: list[Part]) -> str:
+    """Return the label of the spacing, which says how the step shrinks with it if it does so in every series."""
+    if not all(rows["run"].isin(study.tables["joint"]["run"]).all() for _, rows in parts):
+        return "spacing Δ"
+    # The finest runs tell, since a long step is shortened more to land on the snapshots.
+    series = [one.nsmallest(2, "spacing") for _, rows in parts for _, one in rows.groupby("scheme") if len(one) > 1]
+    powers = {round(np.ptp(np.log(one["time_step"])) / np.ptp(np.log(one["spacing"])), 1) for one in series}
+    for power, text in ((1, "Δ"), (2, "Δ²")):
+        if powers == {power}:
+            return f"spacing Δ, with Δt ∝ {text}"
+    return "spacing Δ, with Δt shrinking too"
+
+
 def errors(study: ReportedStudy) -> Iterator[Sheet]:
     """Yield the figures of the error, over the spacing or over what a case scans."""
     rows = study.rows("errors")
@@ -87,8 +100,7 @@ def errors(study: ReportedStudy) -> Iterator[Sheet]:
     y = Axis("error_max", study.label("error_max", "max error of u"), log=True)
     if refined:
         refined = [(title, _expected(study, part, "joint", "spacing")) for title, part in refined]
-        is_joint = all(part["run"].isin(study.tables["joint"]["run"]).all() for _, part in refined)
-        x = Axis("spacing", study.label("spacing", "spacing Δ, with Δt ∝ Δ" if is_joint else "spacing Δ"), log=True)
+        x = Axis("spacing", study.label("spacing", _spacing_label(study, refined)), log=True)
         yield Sheet("convergence", captions.FIGURES["convergence"], _strips(study, refined, x, [y]))
     yield from over_sweep(study, scanned, Chart("convergence", captions.FIGURES["errors"], "errors", (y,)))
 

@@ -68,6 +68,9 @@ def _bands(study: ReportedStudy, rows: pd.DataFrame, key: str) -> tuple[pd.DataF
 def _maps(study: ReportedStudy, case: Part, keys: list[str], z: str, colours: Colours, most: int) -> Iterator[Panel]:
     """Yield maps over two keys. Where there are fewer, the spacings and then the schemes take their place."""
     rows = study.scanned(case[1])
+    # The runs that a search has added lie on no grid, but a band along its key can show them.
+    is_searched = len(rows) < len(case[1]) and keys == [study.searches[rows["case"].iloc[0]][0].along]
+    rows = case[1] if is_searched else rows
     case, path = (case[0], rows), study.path_key(rows)
     if "leg" in keys and path and not rows.drop_duplicates("leg").duplicated([path, "direction"]).any():
         keys = [path, *(key for key in keys if key != "leg"), "direction"]
@@ -83,7 +86,7 @@ def _maps(study: ReportedStudy, case: Part, keys: list[str], z: str, colours: Co
         if x in spare:
             part = part.assign(**{x: as_words(part[x].map(lambda value: float(f"{value:.4g}")))})
         part, up = _bands(study, part, y) if y in spare else (part, swept_axis(study, part, y))
-        yield Cells(title, part, swept_axis(study, part, x), up, z, colours)
+        yield Cells(title, part, swept_axis(study, part, x), up, z, colours, is_searched)
 
 
 def branches(rows: pd.DataFrame) -> pd.DataFrame:
@@ -208,7 +211,7 @@ def _over_sweep(study: ReportedStudy, rows: pd.DataFrame, chart: Chart, kind: st
             )
         for part, keys in chosen:
             panels = spread(list(_maps(study, part, keys, z.column, colours, most)), _PANELS)
-            blank = f" {captions.BLANK}" if study.scanned(part[1])[z.column].isna().any() else ""
+            blank = f" {captions.BLANK}" if any(panel.shown.isna().any() for panel in panels) else ""
             if panels:
                 yield Sheet(chart.name, caption + blank, [[panel] for panel in panels], aspect=0.8)
     if curves:
