@@ -1,5 +1,6 @@
 """Snakemake's own command line, with the defaults of `sgpipe run`. Not a public interface."""
 
+import gc
 import io
 import json
 import logging
@@ -96,6 +97,7 @@ def drive(study: Path, flags: list[str]) -> bool:
 
 
 def main() -> int:
+    gc.set_threshold(100_000)  # searching for garbage is a sixth of the time of Snakemake's imports
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell has it ignored in a background job
     try:
         signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])  # see `launch`
@@ -113,4 +115,6 @@ def main() -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    code = main()
+    gc.freeze()  # taking the libraries apart would cost a fifth of a second
+    sys.exit(code)

@@ -7,6 +7,8 @@ from pathlib import Path
 from string import Template
 from typing import Any, get_args
 
+from pydantic.fields import FieldInfo
+
 from sgpipe.continuum.cases import KINDS, Case
 from sgpipe.continuum.setting import Setting
 from sgpipe.integrators.base import integrators
@@ -125,16 +127,26 @@ def study_schema() -> Schema:
     return header | schema | {"$defs": of_a_case | {"range": _schema(Range)}}
 
 
+def _default(field: FieldInfo) -> str:
+    if isinstance(field.default, str | int | float):
+        return f"`{str(field.default).lower() if isinstance(field.default, bool) else field.default}`"
+    return "required" if field.is_required() else ""
+
+
 def _keys(model: type[Model], without: Collection[str] = ("kind",)) -> str:
     """Return a Markdown table of the model's keys."""
-    rows = []
-    for name, field in model.model_fields.items():
-        shown = isinstance(field.default, str | int | float)
-        value = str(field.default).lower() if isinstance(field.default, bool) else field.default
-        default = "required" if field.is_required() else f"`{value}`" if shown else ""
-        if name not in without:
-            rows.append(f"| `{field.alias or name}` | {default} | {field.description or ''} |")
+    fields = {field.alias or name: field for name, field in model.model_fields.items() if name not in without}
+    rows = [f"| `{key}` | {_default(field)} | {field.description or ''} |" for key, field in fields.items()]
     return "\n".join(["| key | default | meaning |", "|---|---|---|", *rows]) if rows else ""
+
+
+def _measure_row(name: str, options: type[Model]) -> str:
+    """Return a row with the first sentence of the measure's docstring, and its options."""
+    said = [
+        f"`{key}` ({_default(field)}): {field.description}".replace(" ()", "")
+        for key, field in options.model_fields.items()
+    ]
+    return f"| `{name}` | {inspect.cleandoc(options.__doc__ or '').splitlines()[0]} | {' '.join(said)} |"
 
 
 def _about(model: type[Model], without: Collection[str] = ("kind",)) -> str:
@@ -171,7 +183,7 @@ def reference_page() -> str:
         constants=" and ".join(f"`{name}`" for name in sorted(CONSTANTS)),
         functions=", ".join(f"`{name}`" for name in sorted(FUNCTIONS)),
         range=_about(Range),
-        analyses=_sections({f"`{name}`": model for name, model in registry.built_in().items()}),
+        analyses="\n".join(_measure_row(name, options) for name, options in registry.built_in().items()),
         figures=_about(FigureSettings),
         plot=_about(Plot),
         limits="\n".join(f"| {what} | {getattr(limits, name):,} |" for what, name in LIMITS),
