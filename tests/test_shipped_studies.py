@@ -5,7 +5,9 @@ import pytest
 import xarray
 import yaml
 from helpers import analyse, table
+from looking import sheets_of
 
+from sgpipe.cli import main
 from sgpipe.schemes.registry import built_in
 from sgpipe.support.bundled import shipped_studies
 
@@ -102,3 +104,22 @@ def test_junction_goes_up_a_zero_field_step_and_comes_down_whirling():
     up, down = (legs[legs.direction == way] for way in ("up", "down"))
     assert len(up) == len(down) == 9 and up.voltage.between(0.6, 2 * np.pi / 8).all()
     assert down.voltage.values == pytest.approx(down.bias.values / 0.2, rel=0.02)
+
+
+def test_interval_has_the_textbooks_errors():
+    shipped("interval", schemes="finite-difference", sites=[20, 40])
+    # From a direct code on the segment, with held end sites and with ghost sites.
+    expected = [1.05139e-3, 2.62167e-4, 2.63425e-3, 6.58555e-4]
+    assert table("by_time").query("t == 1").error_max.values == pytest.approx(expected, rel=1e-4)
+
+
+def test_supratransmission_comes_with_its_measure_and_draws_the_estimate():
+    assert main(["init", "supratransmission"]) == 0
+    cases = yaml.safe_load(Path("supratransmission.yaml").read_text(encoding="utf-8"))["cases"]
+    cases["driven"]["parameters"] = {"frequency": [0.9, 0.95], "amplitude": [1.25, 1.8, 1.9]}
+    cases["driven"]["find"]["within"] = 0.6
+    shipped("supratransmission", schemes="finite-difference", cases=cases)
+    assert table("thresholds").low.tolist() == [1.8, 1.25]  # a direct code has 1.839 for the first
+    (sheet,) = (one for one in sheets_of(Path("results/study/study.yaml")) if one.name == "thresholds")
+    assert sheet.table([]).threshold_estimate.values == pytest.approx([1.804, 1.270], abs=1e-3)
+    assert "the continuum's estimate" in dict(sheet.legend())
