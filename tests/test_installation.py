@@ -33,3 +33,11 @@ def test_the_wheel_runs_a_study_in_an_empty_folder(tmp_path, monkeypatch):
     assert run(site / "bin" / "sgpipe", "run", "study.yaml", "--cores", "2").endswith("results/study/report.html\n")
     assert table("orders").order.values == pytest.approx(2, abs=0.05)
     assert sorted(site.rglob("*")) == installed  # root ignores the permissions, so look as well
+
+
+def test_the_report_imports_none_of_the_slow_libraries_that_it_can_do_without():
+    code = "import sys; from sgpipe.support.process import hidden\nwith hidden('scipy'): import seaborn\n"
+    code += "import sgpipe.report.publish; print(*sys.modules)"
+    imported = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "sgpipe.report.findings.borders" in imported
+    assert not {"scipy", "xarray", "numba", "sympy", "distributed"} & set(imported)

@@ -51,7 +51,7 @@ def of_arrays(variables: Mapping[str, RunVariable], attributes: Mapping[str, Any
         (name, one.values.tobytes(), *one.attributes.items()) for name, one in variables.items() if name not in data
     )
     blank = _blank_dataset(axes, tuple((name, one.dimensions, one.values.shape) for name, one in data.items()))
-    run = blank.copy(data={name: one.values.copy() for name, one in data.items()})
+    run = blank.copy(deep=False, data={name: one.values.copy() for name, one in data.items()})
     run.attrs = dict(attributes)
     for name, one in data.items():
         run.variables[name].attrs = one.attributes

@@ -71,10 +71,13 @@ def words_in(value: Any) -> set[str]:
     """Return whatever may be a name in this formula, or in any text of this nested data."""
     if isinstance(value, Mapping | list | tuple):
         return {word for item in (value.values() if isinstance(value, Mapping) else value) for word in words_in(item)}
-    if not isinstance(value, str):
-        return set()
-    plain = "".join(c if f"_{c}".isidentifier() else " " for c in unicodedata.normalize("NFC", value))
-    return {name for word in plain.split() for name in (word, re.sub(r"^\d+([eEdD]\d+)?", "", word))}
+    return set(_words(value)) if isinstance(value, str) else set()
+
+
+@lru_cache(maxsize=1024)  # each point of a sweep has the same texts
+def _words(text: str) -> tuple[str, ...]:
+    plain = "".join(c if f"_{c}".isidentifier() else " " for c in unicodedata.normalize("NFC", text))
+    return tuple(name for word in plain.split() for name in (word, re.sub(r"^\d+([eEdD]\d+)?", "", word)))
 
 
 def names_in_scope() -> list[str]:

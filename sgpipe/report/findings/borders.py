@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.signal import find_peaks
 
 from sgpipe.analysis.display import exact
 from sgpipe.measures.definition import Finding
@@ -144,13 +143,28 @@ def of_scan(study: ReportedStudy, rows: pd.DataFrame, label: str) -> tuple[list[
     return None
 
 
+def _peaks(values: list[float], prominence: float) -> list[int]:
+    """Return where the values rise and then fall by more than `prominence`. SciPy's takes a second to import."""
+    peaks, top, lowest = [], None, values[0]
+    for index, value in enumerate(values):
+        if top is None:
+            lowest = min(lowest, value)
+            top = index if value - lowest > prominence else None
+        elif value > values[top]:
+            top = index
+        elif values[top] - value > prominence:
+            peaks.append(top)
+            top, lowest = None, value
+    return peaks
+
+
 def _turns(rows: pd.DataFrame, key: str, name: str) -> str:
     """Return the words for where `value` has its minima and maxima, if all lines have the same few, and a minimum."""
 
     def places(line: pd.DataFrame, sign: int) -> tuple[float, ...]:
         values = sign * line["value"].to_numpy(float)
         values /= np.abs(values).max() or 1  # so that the range cannot overflow
-        return tuple(line[key].iloc[find_peaks(values, prominence=_PROMINENT * np.ptp(values))[0]])
+        return tuple(line[key].iloc[_peaks(values.tolist(), _PROMINENT * np.ptp(values))])
 
     if not np.isfinite(rows["value"].to_numpy(float)).all():
         return ""

@@ -96,8 +96,10 @@ def notices(study: ReportedStudy) -> Iterator[Finding]:
     errors, skipped = study.tables["errors"], study.tables["skipped"]
     told = set(study.tables["measure_notes"]["note"]) if "measure_notes" in study.tables else set()
     has_notice = (errors["notices"] != "") & ~_is_only_coarse(study)
+    # By now the tables show whether a measure gives the column of a search.
+    of_the_plan = [one for one in study.plan.notices if one.text not in told and one.code != "where-undeclared"]
     for urgent in (True, False):
-        if own := [one.text for one in study.plan.notices if one.needs_attention == urgent and one.text not in told]:
+        if own := [one.text for one in of_the_plan if one.needs_attention == urgent]:
             text = f"{own[0].rstrip('.')}." if len(own) == 1 else f"The study came with {len(own):,} notices."
             yield Finding(text, own if len(own) > 1 else (), urgent)
         noted = errors[has_notice & (errors["needs_attention"].fillna(0).astype(bool) == urgent)]
