@@ -9,6 +9,7 @@ v′ = F(u), that field is eliminated first, and they run on one row in place of
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -42,6 +43,12 @@ def _determinant(matrix: Array) -> Array:
 
 def factor(stencil: Array) -> Factors:
     """Factor a stencil that is indexed by row, column and offset, with offset 0 in the middle."""
+    return _factored(stencil.astype(complex).tobytes(), stencil.shape)
+
+
+@lru_cache(maxsize=64)  # the runs of a sweep mostly share their lattice and their step
+def _factored(values: bytes, shape: tuple[int, ...]) -> Factors:
+    stencil = np.frombuffer(values, complex).reshape(shape)
     fields, reach = len(stencil), stencil.shape[2] // 2
     adjugate = np.array([[_minor(stencil, j, i) for j in range(fields)] for i in range(fields)])
     determinant = np.sum([np.convolve(stencil[0, j], adjugate[j, 0]) for j in range(fields)], axis=0)

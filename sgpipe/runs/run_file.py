@@ -6,7 +6,7 @@ import math
 import platform
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, lru_cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -70,7 +70,12 @@ def _variable(name: str, dimensions: str, values: Any, **more: str) -> RunVariab
 
 def _as_typed(coordinates: Any) -> Any:
     """Turn 0.30000000000000004 into 0.3, which is what a user selects by. Nothing moves by more than rounding."""
-    values = np.asarray(coordinates, float)
+    return _rounded(np.asarray(coordinates, float).tobytes()).copy()
+
+
+@lru_cache(maxsize=3)  # the runs of a sweep mostly share their three axes
+def _rounded(coordinates: bytes) -> Array:
+    values = np.frombuffer(coordinates)
     size = np.abs(values).max(initial=1.0)
     decimals = np.round(values, 12 - math.ceil(math.log10(size))) + 0.0
     return np.where(np.abs(decimals - values) <= 4 * np.spacing(size), decimals, values)
@@ -179,14 +184,16 @@ def write(spec: RunSpec, history: History, path: Path, steppers: Arrays) -> None
     variables = {name: Variable(*parts) for name, parts in _variables(spec, history, stand_in).items()}
     attributes = _global_attributes(spec, history)
     for name, variable in variables.items():
-        variable.encoding = {"_FillValue": None}
         if name in _FIELDS and variable.size >= _FEWEST_COMPRESSED:
             rows, columns = variable.shape
             chunks = (min(rows, _chunk_rows(columns)), min(columns, 1 << 20))
-            variable.encoding |= {"zlib": True, "complevel": 1, "shuffle": True, "chunksizes": chunks}
+            variable.encoding = {"zlib": True, "complevel": 1, "shuffle": True, "chunksizes": chunks}
     with new_netcdf(path) as file:
-        writes = _DeferredWrites()
-        NetCDF4DataStore(file).store(variables, attributes, writer=writes)
+        store, writes = NetCDF4DataStore(file), _DeferredWrites()
+        # This is `store.store` without its encoding, which floats do not need.
+        store.set_attributes(attributes)
+        store.set_dimensions(variables)
+        store.set_variables(variables, frozenset(), writes)
         file.set_auto_maskandscale(False)
         for name, values in writes.items():
             if name not in _FIELDS:

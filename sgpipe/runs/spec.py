@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -132,5 +132,12 @@ class RunSpec:
         if given.get("every"):
             keys["snapshots"] = {"every": given["every"]}
         leg = Leg(given["leg"], given["after"]) if "leg" in given else None
-        problem = Problem(read_case(given["case"]), Setting.read(keys), scheme.frame, leg)
-        return cls(scheme, parameters, problem, given["sites"], Time.read(given["time"] or {}))
+        setting, time = _setting_and_time(json.dumps([keys, given["time"] or {}]))
+        problem = Problem(read_case(given["case"]), setting, scheme.frame, leg)
+        return cls(scheme, parameters, problem, given["sites"], time)
+
+
+@lru_cache(maxsize=8)  # the runs of a sweep mostly share them
+def _setting_and_time(text: str) -> tuple[Setting, Time]:
+    setting, time = json.loads(text)
+    return Setting.read(setting), Time.read(time)
