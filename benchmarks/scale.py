@@ -97,19 +97,20 @@ def many_collisions() -> None:
 
 
 def further_runs() -> None:
+    import numpy as np
     import pandas as pd
 
     def not_stepping(count: int, environment: dict[str, str]) -> float:
         cost, results = _run(_collisions(count, "gauss"), "--cores", 1, **environment)
         return cost.processor - float(pd.read_csv(results / "tables" / "cost.csv")["solver_seconds"].sum())
 
+    # A difference magnifies the machine's changes of speed, so the versions take turns, and each time is a best one.
+    few, many, versions = 100, 700, _versions()
+    rounds = [[[not_stepping(count, each) for count in (few, many)] for each in versions.values()] for _ in range(3)]
+    now, before = np.diff(np.min(rounds, axis=0)).ravel() / (many - few)
     print("\nAll that is not stepping, for each further collision by gauss, with keep: runs")
-    seconds = []
-    for name, environment in _versions().items():
-        not_stepping(2, environment)
-        seconds.append((not_stepping(1200, environment) - not_stepping(200, environment)) / 1000)
-        print(f"   {name}: {1e3 * seconds[-1]:.1f} ms", flush=True)
-    verdict("ratio", seconds[0] / seconds[1], 0.5)
+    print(f"   this version: {1e3 * now:.1f} ms\n   {_RELEASE}: {1e3 * before:.1f} ms")
+    verdict("ratio", now / before, 0.5)
 
 
 def _beside_the_release(title: str, study: dict[str, Any] | Path, rounds: int) -> None:
