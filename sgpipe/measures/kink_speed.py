@@ -138,6 +138,9 @@ def _findings(tables: Mapping[str, Any], label: Label, options: Options) -> Iter
         change = (ends["last"] - ends["first"]).abs()
         steady = change <= _STEADY * ends["first"].abs().clip(lower=0.1)
         text = f"The kink keeps its speed, to {_STEADY:.0%}, in {steady.sum():,} of {count(len(ends), 'run')}"
+        always = steady.groupby(runs["scheme"].first()).all()
+        if always.any() and not always.all():
+            text += f", and always on {', '.join(always.index[always])}"
         if not steady.all():
             most = runs.get_group(change[~steady].idxmax())
             first, last = most["speed"].iloc[[0, -1]]

@@ -12,8 +12,9 @@ from sgpipe.continuum.problem import Problem
 from sgpipe.continuum.ring import Array
 from sgpipe.continuum.run_end import Leg, RunEnd
 from sgpipe.continuum.setting import Setting
-from sgpipe.integrators.method import Method, method_for
+from sgpipe.integrators.method import Method
 from sgpipe.integrators.settings import Time
+from sgpipe.integrators.ways_of_stepping import method_for
 from sgpipe.runs.identity import code_fingerprint
 from sgpipe.schemes import registry
 from sgpipe.schemes.definition.base import Scheme

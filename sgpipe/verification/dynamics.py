@@ -10,10 +10,11 @@ from sgpipe.continuum.cases import read_case
 from sgpipe.continuum.frames import FRAMES
 from sgpipe.continuum.problem import Problem
 from sgpipe.continuum.setting import Setting
-from sgpipe.integrators.method import Method, method_for
+from sgpipe.integrators.method import Method
 from sgpipe.integrators.settings import Time, steps_in
 from sgpipe.integrators.start import soliton_residual
 from sgpipe.integrators.system import Breakdown
+from sgpipe.integrators.ways_of_stepping import method_for
 from sgpipe.runs.execute import solved
 from sgpipe.runs.history import History
 from sgpipe.runs.spec import RunSpec
