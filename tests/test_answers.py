@@ -192,6 +192,28 @@ def test_a_plot_tells_all_runs_apart_and_a_notebook_shows_it():
     assert results.sweep("c").square.sel(a=0.5, b=2).values.ravel().tolist() == [0.5, 0.5]
 
 
+def test_plots_of_ensembles_in_rows_and_of_tables_that_lack_a_spacing_or_a_run():
+    plots = {
+        "means": {"x": "a", "y": "seeded"},
+        "runs": {"x": "a", "y": "seeded", "colour": "run"},
+        "apart": {"x": "a", "y": "seeded", "panels": "run"},
+        "skips": {"table": "skipped", "x": "scheme", "y": "reason_code"},
+        "notes": {"table": "measure_notes", "x": "spacing", "y": "needs_attention"},
+    }
+    # What a row sets is derived from a swept key, so only the row's number can stand for it.
+    case = FLAT | {"parameters": {"a": [1, 2]}, "rows": [{"b": "a"}, {"b": "a / 2"}]}
+    case["force"] = {"damping": 0.1, "temperature": 0.01, "seed": [1, 4]}
+    case["schemes"] = ["finite-difference", "orfanidis"]  # the second is of another frame, and so is skipped
+    study = analyse(cases={"c": case}, figures={"plots": plots}, **CHEAP | {"analyses": ["known", "dispersion"]})
+    means = [points for panel in curves(named(study, "means")) for _, points in panel]
+    assert np.array(means) == pytest.approx(np.array([[[1, 2.5], [2, 2.5]]] * 2))
+    sheets = sheets_of(study)
+    for name in ("runs", "apart"):
+        rows = [panel.rows for sheet in sheets if sheet.name == name for panel in sheet.panels]
+        assert sorted(value for part in rows for value in part.seeded) == [1] * 4 + [4] * 4
+    assert set(plots) <= {sheet.name for sheet in sheets}
+
+
 @pytest.mark.parametrize(
     ("plot", "analyses", "message"),
     [

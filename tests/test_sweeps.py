@@ -151,6 +151,7 @@ def velocities(**keys):
         ({"kind": "kink", "t_end": "velocity", "parameters": {"velocity": 1}}, "both a parameter and a key"),
         ({"kind": "kink", "t_end": "e * L", "parameters": {"e": 1}}, "both a parameter and a constant"),
         ({**PULSE, "rows": [{"a": 1, "w": 1, "note": 2}]}, "nothing in this case uses the column 'note'"),
+        ({"kind": "kink", "parameters": {"c": 1}, "rows": [{"c": 2}]}, "column 'c': no formula has that parameter"),
         ({**PULSE, "rows": [{"a": 1, "w": 1}, {"a": 2}]}, "unknown name 'w'"),
         ({**PULSE, "rows": [{"a": [1, 2]}]}, "a row holds one value"),
         ({**PULSE, "rows": []}, "an empty list"),

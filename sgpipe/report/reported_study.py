@@ -1,5 +1,6 @@
 """The finished study from which the figures, the findings and the page are made."""
 
+import math
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
@@ -64,7 +65,7 @@ class ReportedStudy:
         """
         table = self.tables[name] if with_added else self.scanned(self.tables[name])
         if "run" not in table:
-            return table.assign(**{ASKED_SPACING: table["spacing"]})
+            return table.assign(**{ASKED_SPACING: table.get("spacing", math.nan)})
         return table.join(self._places[[column for column in self._places if column not in table]], on="run")
 
     def scanned(self, rows: pd.DataFrame) -> pd.DataFrame:

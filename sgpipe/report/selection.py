@@ -50,7 +50,8 @@ def _settings(study: ReportedStudy, values: dict[str, Any], rows: pd.DataFrame) 
     """Yield the parts of a title for these values. A row is named by the first values that it sets."""
     for key, value in values.items():
         if key == "row":
-            own = [c for c in study.plan.swept if c not in study.axes(rows) and given(rows[c]).all()]
+            swept = rows.filter(study.plan.swept)  # a mean over an ensemble has no seed
+            own = [c for c in swept if c not in study.axes(rows) and given(rows[c]).all()]
             yield from (study.setting(column, rows[column].iloc[0]) for column in own[:3])
         elif key in (*study.plan.swept, ASKED_SPACING) or not isinstance(value, str):
             yield study.setting(key, value)
@@ -66,7 +67,7 @@ def finest(study: ReportedStudy, rows: pd.DataFrame) -> pd.DataFrame:
 
 def is_ensemble(study: ReportedStudy, rows: pd.DataFrame) -> bool:
     """Tell whether some of these runs differ in nothing but their seed."""
-    if "run" not in rows or SEED not in rows:
+    if "run" not in rows or SEED not in rows or not given(rows["run"]).all():  # a note on a lattice names no run
         return False
     runs = rows["run"].unique()
     return len({study.ensembles[run] for run in runs}) < len(runs)

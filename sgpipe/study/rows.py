@@ -81,5 +81,7 @@ def _key_of_column(name: str, entry: Mapping[str, Any], keys: Collection[str], u
                 "The letter case of a parameter counts, so spell it in the rows as the formula does"
             )
         known = [*(key for key in keys if key != "parameters"), *(declared or {})]
-        raise InputError(f"nothing in this case uses the column {name!r}: {unknown('name', path[-1], known)}")
+        is_declared = len(path) == 2 and path[1] in (declared or {})
+        cause = "no formula has that parameter" if is_declared else unknown("name", path[-1], known)
+        raise InputError(f"nothing in this case uses the column {name!r}: {cause}")
     return path if path[0] in ("parameters", "scheme") else tuple(column_name(path).split("."))

@@ -96,7 +96,7 @@ def _sheet(study: ReportedStudy, name: str, plot: Plot) -> Sheet:
         # A line cannot have the colour of something that was measured.
         has_dots = plot.table == "measures" and colour in study.tables.measured
         along = None if has_dots else _along(study, own, keys, x, y)
-        if along and is_ensemble(study, own) and SEED not in columns.values():
+        if along and is_ensemble(study, own) and {SEED, "run"}.isdisjoint(columns.values()):
             means = [column for column in dict.fromkeys((x, y)) if column not in (along, "spacing", *study.plan.swept)]
             own = (
                 averaged(study, own, means, [along, *(c for c in columns.values() if c not in means)]) if means else own
