@@ -207,6 +207,7 @@ def test_plots_of_ensembles_in_rows_and_of_tables_that_lack_a_spacing_or_a_run()
     study = analyse(cases={"c": case}, figures={"plots": plots}, **CHEAP | {"analyses": ["known", "dispersion"]})
     means = [points for panel in curves(named(study, "means")) for _, points in panel]
     assert np.array(means) == pytest.approx(np.array([[[1, 2.5], [2, 2.5]]] * 2))
+    assert [panel.title[-1] for panel in named(study, "means").panels] == ["row\xa0=\xa00", "row\xa0=\xa01"]
     sheets = sheets_of(study)
     for name in ("runs", "apart"):
         rows = [panel.rows for sheet in sheets if sheet.name == name for panel in sheet.panels]

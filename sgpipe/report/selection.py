@@ -47,12 +47,13 @@ def variants(study: ReportedStudy, part: Part, keys: Sequence[str], most: int) -
 
 
 def _settings(study: ReportedStudy, values: dict[str, Any], rows: pd.DataFrame) -> Iterator[str]:
-    """Yield the parts of a title for these values. A row is named by the first values that it sets."""
+    """Yield the parts of a title for these values. A row is named by values that all its runs share, or its number."""
     for key, value in values.items():
         if key == "row":
             swept = rows.filter(study.plan.swept)  # a mean over an ensemble has no seed
             own = [c for c in swept if c not in study.axes(rows) and given(rows[c]).all()]
-            yield from (study.setting(column, rows[column].iloc[0]) for column in own[:3])
+            shared = {column: rows[column].iloc[0] for column in own if rows[column].nunique() == 1}
+            yield from (study.setting(*item) for item in list(shared.items())[:3] or [(key, int(value))])
         elif key in (*study.plan.swept, ASKED_SPACING) or not isinstance(value, str):
             yield study.setting(key, value)
         else:
